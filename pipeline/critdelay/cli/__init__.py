@@ -1,0 +1,1 @@
+"""The `critdelay` command: one module a subcommand, each with `configure` and `execute`."""

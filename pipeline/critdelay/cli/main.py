@@ -1,0 +1,73 @@
+"""Pick the subcommand, and turn errors into one sentence and an exit status."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+import critdelay
+from critdelay_solvers.errors import CritdelayError, InputError
+
+COMMANDS = {
+    "run": "sweep a system: a summary, a Zarr store and a report page",
+    "status": "how far the sweep in a store has come",
+    "report": "the answer in a store, in a few lines",
+    "plot": "draw a store as HTML, PNG, SVG or PDF",
+    "export": "write a store's curves, regions or surfaces to a file",
+    "margin": "delay margin and stable intervals along one direction",
+    "roots": "rightmost characteristic roots at given delays",
+    "compare": "the methods, or two stores, side by side",
+    "examples": "list the built-in systems",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'.")
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = _Parser(prog="critdelay", description="For which delays is a linear system stable?")
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose)
+        # Only the chosen command is imported: most of the start-up time is imports.
+        if name == chosen:
+            module = import_module(f"critdelay.cli.{name}")
+            module.configure(command)
+            command.set_defaults(execute=module.execute)
+    return parser
+
+
+def _dispatch(words: Sequence[str]) -> int:
+    parser = _parser(words[0] if words else None)
+    arguments = parser.parse_args(words)
+    if arguments.version:
+        print(f"critdelay {critdelay.__version__}")
+        return 0
+    if arguments.command is None:
+        parser.print_help(sys.stderr)
+        return 2
+    return arguments.execute(arguments) or 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command; the status is 0 when done, 2 for bad input and 1 for anything else."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+            return _dispatch(sys.argv[1:] if argv is None else argv)
+    except BrokenPipeError:
+        # The reader has left; without this, the flush at exit fails a second time.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (CritdelayError, OSError, MemoryError) as error:
+        print(f"critdelay: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("critdelay: interrupted", file=sys.stderr)
+        return 1

@@ -1,0 +1,1 @@
+"""From matrices, models and files to a validated `DelaySystem`."""

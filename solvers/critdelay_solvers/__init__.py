@@ -1,0 +1,1 @@
+"""The mathematics on one line of the phase torus or one ray. Internal: import `critdelay`."""
