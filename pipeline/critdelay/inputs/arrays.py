@@ -1,0 +1,127 @@
+"""From whatever the user passed to arrays of finite real numbers."""
+
+import reprlib
+import sys
+from decimal import Decimal
+from numbers import Complex, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from critdelay_solvers.errors import InputError
+
+Matrix: TypeAlias = Any
+"""A float64 `numpy.ndarray` or `scipy.sparse.csr_array`."""
+
+
+def is_sparse(value: object) -> bool:
+    """Whether this is a scipy.sparse matrix, without paying for the import when it cannot be."""
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and sparse.issparse(value)
+
+
+def to_sparse(matrix: Any) -> Matrix:
+    """A copy in canonical CSR form, which scipy never needs to rearrange in place."""
+    from scipy.sparse import csr_array
+
+    copy = csr_array(matrix, dtype=float, copy=True)
+    copy.sum_duplicates()
+    copy.eliminate_zeros()
+    return copy
+
+
+def to_dense(matrix: Matrix) -> np.ndarray:
+    return matrix.toarray() if is_sparse(matrix) else matrix
+
+
+def zeros_like(matrix: Matrix) -> Matrix:
+    return to_sparse(matrix.shape) if is_sparse(matrix) else np.zeros(matrix.shape)
+
+
+def entries(matrix: Matrix) -> np.ndarray:
+    """The stored entries."""
+    return matrix.data if is_sparse(matrix) else matrix
+
+
+def size_of(matrix: Matrix) -> str:
+    """The shape as messages give it: 3x2."""
+    return "x".join(map(str, matrix.shape))
+
+
+def real_array(value: Any, label: str) -> np.ndarray:
+    """A new float64 array of any shape, with every entry checked to be finite and real."""
+    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+        raise InputError(f"{label} has masked entries; give every entry a value.")
+    array = np.asarray(value) if hasattr(value, "dtype") else _object_array(value, label)
+    if array.dtype.kind not in "iufc":
+        array = _unboxed(array, label)
+    if array.dtype.kind == "c":
+        _refuse(array, array.imag != 0, label, "only real numbers are supported")
+    array = np.array(array.real, dtype=float, order="C")
+    _refuse(array, ~np.isfinite(array), label, "it must be a finite number")
+    return array
+
+
+def real_matrix(value: Any, label: str) -> Matrix:
+    """A new two-dimensional matrix, sparse if `value` is. A number is a 1x1 matrix."""
+    matrix = _real_sparse(value, label) if is_sparse(value) else real_array(value, label)
+    if 0 in matrix.shape:
+        raise InputError(f"{label} is empty; give it at least one entry.")
+    if matrix.shape in ((), (1,)):
+        return to_dense(matrix).reshape(1, 1)
+    if matrix.ndim != 2:
+        found = "a flat list" if matrix.ndim == 1 else "an array"
+        raise InputError(
+            f"{label} is {found} of {size_of(matrix)} numbers; "
+            "give a matrix as a list of rows, such as [[0, 1], [-2, 0]]."
+        )
+    return matrix
+
+
+def _real_sparse(value: Any, label: str) -> Matrix:
+    listed = value.tocoo(copy=True)
+    listed.data = real_array(listed.data, label)
+    return to_sparse(listed)
+
+
+def _object_array(value: Any, label: str) -> np.ndarray:
+    # A plain conversion would turn True into 1.0 and "2" into 2.0 without a word.
+    try:
+        return np.array(value, dtype=object)
+    except ValueError:
+        raise _ragged(label) from None
+
+
+def _unboxed(array: np.ndarray, label: str) -> np.ndarray:
+    items = [
+        item[()] if isinstance(item, np.ndarray) and item.ndim == 0 else item
+        for item in array.ravel()
+    ]
+    kinds = set(map(type, items))
+    if any(issubclass(kind, list | tuple | np.ndarray) for kind in kinds):
+        raise _ragged(label)
+    wrong = {kind for kind in kinds if kind is bool or not issubclass(kind, Complex | Decimal)}
+    if wrong:
+        mask = np.reshape([type(item) in wrong for item in items], array.shape)
+        _refuse(array, mask, label, "it must be a number")
+    real = all(issubclass(kind, Real | Decimal) for kind in kinds)
+    try:
+        return np.array(items, float if real else complex).reshape(array.shape)
+    except OverflowError:
+        raise InputError(f"{label} has an entry beyond 1e308; rescale it.") from None
+
+
+def _ragged(label: str) -> InputError:
+    return InputError(f"{label} has rows of different lengths; every row needs as many entries.")
+
+
+def _refuse(array: np.ndarray, wrong: np.ndarray, label: str, remedy: str) -> None:
+    if not wrong.any():
+        return
+    index = np.unravel_index(np.argmax(wrong), array.shape)
+    shown = reprlib.repr(array.item(index))
+    if array.ndim == 2 and array.size > 1:
+        raise InputError(
+            f"{label} has {shown} in row {index[0] + 1}, column {index[1] + 1}; {remedy}."
+        )
+    raise InputError(f"{label} {'is' if array.size == 1 else 'holds'} {shown}; {remedy}.")
