@@ -1,0 +1,111 @@
+"""How far the phases can move before an eigenvalue of A(phi) may reach the imaginary axis.
+
+With A(phi) = V L V^-1 and J = sign(Re L), the matrix J L + (J L)^H = 2 |Re L| is positive
+definite. By Lyapunov's inertia theorem no eigenvalue is imaginary while that stays true of
+J (L + sum dk Ek) + its adjoint, where Ek = V^-1 Ak exp(-i phi_k) V and dk = exp(-i t_k) - 1.
+The bounds hold up to the rounding errors of the eigendecomposition.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from critdelay_solvers.model import Model, adjoint
+from critdelay_solvers.tolerances import ROUNDING
+
+
+class Eigenbasis(NamedTuple):
+    """A stack of points, each in the eigenvector basis of its own A(phi)."""
+
+    values: np.ndarray
+    noise: np.ndarray
+    """Rounding error of each eigenvalue."""
+    E: np.ndarray
+    """Shape (points, delays, n, n); -i Ek is the derivative by phi_k."""
+    N: np.ndarray | None
+    """The neutral terms likewise: the whole change is (I + sum dk Nk)^-1 sum dk Ek."""
+
+
+def eigenbasis(model: Model, phases: np.ndarray, delays: np.ndarray) -> Eigenbasis:
+    """Diagonalise at each point, and transform the matrices of the given 0-based delays."""
+    values, V = np.linalg.eig(model.explicit(phases))
+    W = np.linalg.inv(V if model.H is None else model.mass(phases) @ V)
+    condition = np.linalg.norm(W, axis=2)
+    # Left and right vectors of equal length come close to the least ||Ek||.
+    root = np.sqrt(condition)
+    V, W = (V * root[:, None, :])[:, None], (W / root[:, :, None])[:, None]
+    z = np.exp(-1j * phases[:, delays])[..., None, None]
+    E = z * (W @ model.A[1:][delays] @ V)
+    noise = ROUNDING * model.scale * condition
+    if model.H is None:
+        return Eigenbasis(values, noise, E, None)
+    N = z * (W @ model.H[delays] @ V)
+    return Eigenbasis(values, noise, E - N * values[:, None, None, :], N)
+
+
+def free_steps(basis: Eigenbasis, speeds: np.ndarray) -> np.ndarray:
+    """The steps back and ahead along t * speeds that are free of crossings, shape (2, points).
+
+    The Lyapunov form is at least I + t T - t^2 W, which is concave in t. T alone gives a first
+    limit, and I + t (T - limit W) then gives one that is safe.
+    """
+    T = _first_order(basis, np.einsum("k,pkij->pij", speeds, basis.E)[:, None])[:, 0]
+    W, longest = _second_order(basis, speeds)
+    extremes = np.linalg.eigvalsh(T)[:, [-1, 0]].T * [[1], [-1]]
+    limits = 1 / np.maximum(extremes, 1 / longest)
+    forms = np.stack([-T, T]) - limits[..., None, None] * W
+    steps = 1 / np.maximum(-np.linalg.eigvalsh(forms)[..., 0], 1 / limits)
+    return steps * _resolved(basis)
+
+
+def free_box(basis: Eigenbasis, radius: float) -> np.ndarray:
+    """Whether the box phi +- radius holds no crossing.
+
+    The bound is concave in the phases, so it is enough that it holds at the corners.
+    """
+    points, m, n, _ = basis.E.shape
+    T = radius * _first_order(basis, basis.E)
+    W, longest = _second_order(basis, np.ones(m))
+    centre = np.eye(n) - radius**2 * W
+    diagonal = np.einsum("pii->pi", centre).real - np.abs(np.einsum("pkii->pki", T)).sum(axis=1)
+    free = _resolved(basis) & (radius <= longest) & (diagonal > 0).all(axis=1)
+    if n > 1:
+        for corner in np.ndindex(*[2] * m):
+            form = centre[free] + np.einsum("k,pkij->pij", 2.0 * np.array(corner) - 1, T[free])
+            free[free] = np.linalg.eigvalsh(form)[:, 0] > 0
+    return free.reshape(points)
+
+
+def _resolved(basis: Eigenbasis) -> np.ndarray:
+    return (np.abs(basis.values.real) > basis.noise).all(axis=1)
+
+
+def _weights(basis: Eigenbasis) -> tuple[np.ndarray, np.ndarray]:
+    """D J and D, where D scales 2 |Re L| to the identity."""
+    D = (2 * np.maximum(np.abs(basis.values.real), basis.noise)) ** -0.5
+    return np.copysign(D, basis.values.real), D
+
+
+def _first_order(basis: Eigenbasis, E: np.ndarray) -> np.ndarray:
+    signed, D = _weights(basis)
+    K = -1j * signed[:, None, :, None] * E * D[:, None, None, :]
+    return K + adjoint(K)
+
+
+def _second_order(basis: Eigenbasis, speeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """W, and the longest step for which it is a bound.
+
+    |dk + i t_k| <= t_k^2 / 2, and c X + (c X)^H <= X G X^H + G^-1 for |c| <= 1 and any
+    positive diagonal G. Taking 1 / G from X's column norms keeps weakly coupled modes cheap.
+    """
+    signed, D = _weights(basis)
+    columns = np.linalg.norm(basis.E, axis=2) + np.finfo(float).tiny
+    X = signed[:, None, :, None] * basis.E / np.sqrt(columns)[:, :, None, :]
+    W = np.einsum("k,pkij->pij", speeds**2 / 2, X @ adjoint(X))
+    diagonal = np.einsum("k,pki->pi", speeds**2 / 2, columns)
+    longest = np.full(len(D), 1 / np.abs(speeds).max())
+    if basis.N is not None:
+        nu, gamma = (np.linalg.norm(M, axis=(2, 3)) @ np.abs(speeds) for M in (basis.N, basis.E))
+        diagonal += (4 * nu * gamma)[:, None]
+        longest = 1 / np.maximum(1 / longest, 2 * nu)
+    return W + (diagonal * D**2)[:, :, None] * np.eye(D.shape[1]), longest

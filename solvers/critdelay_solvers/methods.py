@@ -1,0 +1,151 @@
+"""The table of methods, the choice between them, and the solve that they all go through."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from critdelay_solvers import krylov, pencil, reduced, scalar, search
+from critdelay_solvers.accept import accept
+from critdelay_solvers.candidates import Candidates
+from critdelay_solvers.crossings import Crossings, Status
+from critdelay_solvers.errors import InputError
+from critdelay_solvers.model import Model, batches
+from critdelay_solvers.problem import Problem
+from critdelay_solvers.tolerances import RESIDUAL
+
+
+class Method(NamedTuple):
+    """A method; `critdelay_solvers.candidates` gives the contract of `find`."""
+
+    find: Callable[[Model, np.ndarray, np.ndarray], Candidates]
+    cost: Callable[[Model, np.ndarray], tuple[float, float]]
+    projects: bool = False
+    """Whether it works on the projected model where there is one; the others are references."""
+    complete: bool = True
+
+
+METHODS = {
+    "scalar": Method(scalar.scalar, scalar.cost, projects=True),
+    "pencil": Method(pencil.pencil, pencil.cost),
+    "reduced": Method(reduced.reduced, reduced.cost, projects=True),
+    "krylov": Method(krylov.krylov, krylov.cost),
+    "search": Method(search.search, search.cost),
+    "scan": Method(search.scan, search.scan_cost, complete=False),
+}
+_AUTOMATIC = ("scalar", "reduced", "search")
+_WORTH_SWITCHING = 5e-3  # seconds a node, below which the last delay is solved for regardless
+_LONGEST_RETRY = 60.0
+
+
+class Choice(NamedTuple):
+    """How the nodes of a sweep are solved."""
+
+    method: str
+    axis: int
+    """The 0-based delay that is solved for."""
+    capacity: int
+    """No node has more crossings than this."""
+    seconds: float
+    """A rough cost of one solve, the same on every machine so that plans are repeatable."""
+
+
+def choose(problem: Problem, method: str = "auto", axis: int | None = None) -> Choice:
+    """Resolve `auto`, and pick the delay to solve for: the last, unless another is far cheaper."""
+    axes = np.eye(problem.m, dtype=int)
+    last = problem.m - 1 if axis is None else axis
+    name, seconds = choose_for_line(problem, method, axes[last])
+    if axis is None and method == "auto" and seconds > _WORTH_SWITCHING:
+        for other in np.flatnonzero(problem.core.norms[1:-1]):
+            option = choose_for_line(problem, method, axes[other])
+            if option[1] < seconds / 4:
+                (name, seconds), last = option, int(other)
+    model = _model(problem, name)
+    return Choice(name, last, 2 * model.n * max(1, len(model.row_space(np.array([last])))), seconds)
+
+
+def choose_for_line(problem: Problem, method: str, direction: np.ndarray) -> tuple[str, float]:
+    """The method's name and its seconds a line. One that cannot fit in memory is refused."""
+    if not isinstance(method, str) or method not in ("auto", *METHODS):
+        raise InputError(f"unknown method {method!r}; use one of auto, {', '.join(METHODS)}.")
+    name = _ranked(problem, direction)[0][1] if method == "auto" else method
+    model = _model(problem, name)
+    seconds, size = METHODS[name].cost(model, direction)
+    if np.isinf(seconds):
+        raise InputError(
+            f"method 'scalar' needs one state and one moving delay, but n is {problem.n}; "
+            "use method 'auto'."
+        )
+    if size > (memory := psutil.virtual_memory().total):
+        raise InputError(
+            f"method {name!r} needs {size / 1e9:,.0f} GB for n = {problem.n}, but this machine has "
+            f"{memory / 1e9:,.0f} GB; use method {_ranked(problem, direction)[0][1]!r}."
+        )
+    return name, float(seconds)
+
+
+def solve_nodes(problem: Problem, phi: np.ndarray, method: str, axis: int) -> Crossings:
+    """The crossings, with both signs of omega, where the other delays' phases are rows of phi."""
+    direction = np.eye(problem.m, dtype=int)[axis]
+    return solve_lines(problem, np.insert(phi, axis, 0.0, axis=1), direction, method)
+
+
+def solve_lines(
+    problem: Problem, base: np.ndarray, direction: np.ndarray, method: str
+) -> Crossings:
+    """The crossings on each line. Where the method fails, the automatic ones are tried in turn."""
+    parts = []
+    for rows in batches(len(base), 16 * (problem.m + problem.core.n)):
+        found = _attempt(problem, base[rows], direction, method)
+        if (found.status == Status.FAILED).any():
+            for seconds, other in _ranked(problem, direction):
+                if other != method and seconds < _LONGEST_RETRY:
+                    found = _retry(problem, base[rows], direction, other, found)
+        parts.append(found)
+    return Crossings.join(parts)
+
+
+def _model(problem: Problem, method: str) -> Model:
+    return problem.core if METHODS[method].projects else problem.plain
+
+
+def _ranked(problem: Problem, direction: np.ndarray) -> list[tuple[float, str]]:
+    names = [name for name in _AUTOMATIC if METHODS[name].projects or not problem.projection]
+    return sorted((METHODS[name].cost(problem.core, direction)[0], name) for name in names)
+
+
+def _retry(
+    problem: Problem, base: np.ndarray, direction: np.ndarray, method: str, found: Crossings
+) -> Crossings:
+    failed = np.flatnonzero(found.status == Status.FAILED)
+    if not len(failed):
+        return found
+    again = _attempt(problem, base[failed], direction, method)
+    status = found.status.copy()
+    status[failed] = again.status
+    both = Crossings.join([found, again])
+    return replace(both, node=np.r_[found.node, failed[again.node]], status=status).ordered()
+
+
+def _attempt(problem: Problem, base: np.ndarray, direction: np.ndarray, method: str) -> Crossings:
+    model = _model(problem, method)
+    try:
+        found = accept(model, base, direction, METHODS[method].find(model, base, direction))
+        residual = problem.residual(
+            base[found.node] + found.theta[:, None] * direction, found.omega
+        )
+    except np.linalg.LinAlgError:
+        if len(base) == 1:
+            return Crossings.none(problem.m, np.array([Status.FAILED], np.int8))
+        # One bad matrix fails its whole stack.
+        halves = np.array_split(base, 2)
+        return Crossings.join([_attempt(problem, half, direction, method) for half in halves])
+    if METHODS[method].complete:
+        # Round a closed line as many eigenvalues leave the right half-plane as enter it.
+        surplus = np.bincount(found.node, found.direction, len(base))
+        found.status[(surplus != 0) & (found.status == Status.SOLVED)] = Status.FAILED
+        found.status[found.node[~(residual <= RESIDUAL)]] = Status.FAILED
+    good = (residual <= RESIDUAL) & (found.status[found.node] != Status.FAILED)
+    return replace(found, residual=residual).take(good)

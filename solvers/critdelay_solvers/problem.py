@@ -1,0 +1,118 @@
+"""A system prepared once for many solves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from critdelay_solvers import bounds
+from critdelay_solvers.blocks import Blocks, split
+from critdelay_solvers.errors import InputError
+from critdelay_solvers.model import Model, batches
+from critdelay_solvers.tolerances import EPS, STRONG
+
+if TYPE_CHECKING:
+    from critdelay_solvers.projection import Projection
+
+LARGEST_DENSE = 2500
+_SMALLEST_PROJECTED = 24
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The user's matrices, and the smallest model found that has the same crossings."""
+
+    matrices: Sequence[Any]
+    neutral: Sequence[Any] | None
+    projection: "Projection | None"
+
+    @property
+    def n(self) -> int:
+        return self.matrices[0].shape[0]
+
+    @property
+    def m(self) -> int:
+        return len(self.matrices) - 1
+
+    @cached_property
+    def whole(self) -> Model:
+        """The user's matrices, dense."""
+        if self.n > LARGEST_DENSE:
+            raise InputError(
+                f"n = {self.n} is beyond the limit of {LARGEST_DENSE} for dense matrices "
+                f"({16 * self.n**2 / 1e9:,.1f} GB each). Larger systems need method 'auto' or "
+                "'reduced', no neutral terms, and delayed terms of low rank that excite few modes."
+            )
+        return Model(_dense(self.matrices), _dense(self.neutral) if self.neutral else None)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        """The core, and the roots that it leaves out."""
+        if self.projection is None:
+            return split(self.whole)
+        blocks = split(self.projection.model)
+        return blocks._replace(unstable=blocks.unstable + self.projection.unstable)
+
+    @property
+    def core(self) -> Model:
+        """The balanced and, where possible, projected part that depends on the delays."""
+        return self.blocks.core
+
+    @cached_property
+    def plain(self) -> Model:
+        """The core without projection."""
+        return self.core if self.projection is None else split(self.whole).core
+
+    @cached_property
+    def highest_frequency(self) -> float:
+        return bounds.highest_frequency(self.core)
+
+    @cached_property
+    def difference_radius(self) -> float:
+        return bounds.difference_radius(self.core)
+
+    @property
+    def strongly_stable(self) -> bool:
+        """Whether the difference part is stable for all delays; true of every retarded system."""
+        return self.difference_radius < 1 - STRONG
+
+    def residual(self, phases: np.ndarray, omega: np.ndarray) -> np.ndarray:
+        """An upper bound on the backward error of each crossing, in the user's own matrices."""
+        if self.projection is not None:
+            return self.projection.residual(phases, omega)
+        model = self.whole
+        size = model.scale + np.abs(omega)
+        least = np.empty(len(omega))
+        for rows in batches(len(omega), model.n**2):
+            M = model.matrix(phases[rows]) - 1j * omega[rows, None, None] * model.mass(phases[rows])
+            least[rows] = _least_singular_value(M, EPS * size[rows])
+        return least / size
+
+
+def prepare(matrices: Sequence[Any], neutral: Sequence[Any] | None = None) -> Problem:
+    """Project a large system if its check passes, and split off what no delay moves."""
+    projection = None
+    if not neutral and matrices[0].shape[0] >= _SMALLEST_PROJECTED:
+        from critdelay_solvers.projection import project
+
+        projection = project(matrices)
+    problem = Problem(matrices, neutral, projection)
+    problem.blocks  # noqa: B018  (computed here once, not on every worker)
+    return problem
+
+
+def _dense(matrices: Sequence[Any]) -> np.ndarray:
+    return np.array([M.toarray() if hasattr(M, "toarray") else M for M in matrices], float)
+
+
+def _least_singular_value(M: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """At most sqrt(n) times too large; `floor` keeps the inversion from an exact zero pivot."""
+    if M.shape[1] == 1:
+        return np.abs(M[:, 0, 0])
+    try:
+        inverse = np.linalg.inv(M + floor[:, None, None] * np.eye(M.shape[1]))
+    except np.linalg.LinAlgError:
+        return np.linalg.svd(M, compute_uv=False)[:, -1]
+    return 1 / np.linalg.norm(inverse, axis=1).max(axis=1) + floor

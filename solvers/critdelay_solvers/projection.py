@@ -1,0 +1,2 @@
+def project(matrices):
+    return None

@@ -1,0 +1,33 @@
+"""The closed form for n = 1. Choose it whenever it applies."""
+
+import numpy as np
+
+from critdelay_solvers.candidates import Candidates
+from critdelay_solvers.model import Model
+from critdelay_solvers.tolerances import GENERIC, ROUNDING
+
+
+def scalar(model: Model, base: np.ndarray, direction: np.ndarray) -> Candidates:
+    """Solve Re[(f + a z) conj(e + b z)] = 0 for z = exp(-i t), on lines along one axis.
+
+    Here f and e collect the fixed terms of A and E, and a and b belong to the moving delay.
+    The equation is level + Re(swing z) = 0; a retarded system has level = Re f and swing = a.
+    """
+    fixed = np.exp(-1j * base) * (direction == 0)
+    A, H = model.A[1:, 0, 0], np.zeros(model.m) if model.H is None else model.H[:, 0, 0]
+    f, a, e, b = model.A[0, 0, 0] + fixed @ A, A @ direction, 1 + fixed @ H, H @ direction
+    level = (f * e.conj()).real + a * b
+    swing = a * e.conj() + b * f.conj()
+    size, slack = np.abs(swing), 4 * ROUNDING * model.scale
+    line = np.flatnonzero(np.abs(level) <= size + slack)
+    moves = size[line] > slack
+    cosine = np.divide(-level[line], size[line], out=np.full(len(line), GENERIC), where=moves)
+    half = np.arccos(cosine.clip(-1, 1))
+    t = (np.angle(swing[line])[:, None] + half[:, None] * [-1, 1]).ravel()
+    line, z = np.repeat(line, 2), np.exp(-1j * t)
+    return Candidates(line, t, ((f[line] + a * z) / (e[line] + b * z)).imag)
+
+
+def cost(model: Model, direction: np.ndarray) -> tuple[float, float]:
+    """Seconds and bytes for one line."""
+    return (2e-6, 0) if model.n == 1 and direction.sum() == 1 else (np.inf, 0)

@@ -1,0 +1,48 @@
+"""Every tolerance of the solvers. Frequencies are relative to `Model.scale`, phases absolute."""
+
+import sys
+
+EPS = sys.float_info.epsilon
+
+ROUNDING = 8 * EPS
+"""Error of a computed eigenvalue per unit of its condition number. A real part below it is zero."""
+
+RESIDUAL = 1e-12
+"""Largest backward error of an accepted crossing."""
+
+RANK = 50 * EPS
+"""Singular values below this share of the largest are rounding, not rank."""
+
+INVARIANT = 1e-11
+"""Coupling below this share of a matrix's norm is taken for an exact zero when blocks are split."""
+
+CANDIDATE = 1e-3
+"""How far from real or from the unit circle a candidate may be. Rounding moves a triple
+eigenvalue by 1e-5, and a false candidate costs only a polish, so this is generous."""
+
+SHIFT = 1e-12
+"""Offset of the shift in inverse iteration: above rounding, below any gap that can be resolved."""
+
+SHALLOW = 1e-3
+"""A crossing at a smaller angle than this to the axis is examined as a possible tangency."""
+
+SAME_PHASE = 1e-9
+"""Crossings closer than this are one, however well they are conditioned."""
+
+WIDEST = 1e-4
+"""Crossings further apart than this are two, however badly they are conditioned."""
+
+HOP = 1e-7
+"""The certified search hands an interval of this length to Newton's method."""
+
+PROJECTION = 1e-11
+"""Relative error allowed in a projected transfer function wherever a crossing can occur."""
+
+STRONG = 1e-9
+"""A difference part whose spectral radius is within this of 1 is not called strongly stable."""
+
+BATCH_BYTES = 2**25
+"""Size of one stack of matrices; larger batches are solved in pieces."""
+
+GENERIC = 0.7390851332151607
+"""A phase that no structure in a system favours (the fixed point of the cosine)."""
