@@ -1,0 +1,1 @@
+"""The Zarr store of a sweep. Later stages see only `stored.StoredSweep`."""

@@ -1,0 +1,129 @@
+"""Create, resume, replace and finish a store: all that only the driver writes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from critdelay.store.encoding import DOCUMENT, Array, chunk_key, encode, group_document, to_json
+from critdelay.store.files import Files
+from critdelay.store.groups import Arrays, group_files
+from critdelay.store.layout import coordinates, phase_names, variables
+from critdelay.store.ledger import LEDGER, RECEIPTS, receipt_array, tally
+from critdelay.store.manifest import Manifest, read_manifest
+from critdelay.store.stored import ANALYSIS
+from critdelay.store.systems import SYSTEM, parameters_in
+from critdelay.sweeping.job import satisfies
+from critdelay_solvers.errors import CritdelayError, InputError
+
+GROUPS = (LEDGER, ANALYSIS, SYSTEM)
+System = tuple[Arrays, Mapping[str, Any]]
+"""The group `system`, as `systems.pack` gives it."""
+
+
+def check_names(parameters: Mapping[str, object]) -> None:
+    """Refuse a parameter whose coordinate would take the place of a group."""
+    for name in parameters:
+        if name.lower() in GROUPS:
+            raise InputError(
+                f"{name!r} cannot name a parameter, because a store uses that name itself; "
+                f"choose another, such as 'model_{name}'."
+            )
+
+
+def check_same_sweep(
+    files: Files, found: Manifest, fingerprint: str, grid: tuple[int, ...] | None, method: str
+) -> None:
+    """Refuse a store that holds something else. No grid fits any grid."""
+    settings = found.settings
+    if found.fingerprint != fingerprint:
+        other = f"another system ({found.name!r}, with other matrices or parameter values)"
+    elif grid not in (None, settings.grid):
+        other = f"another grid ({describe_grid(settings.grid)}, not {describe_grid(grid or ())})"
+    elif not satisfies(settings.method, method):
+        other = f"another method ({settings.method}, not {method})"
+    else:
+        return
+    raise InputError(
+        f"{files.location} holds a sweep of {other}; give another store, "
+        "or replace this one with --overwrite (overwrite=True)."
+    )
+
+
+def describe_grid(grid: tuple[int, ...]) -> str:
+    return " x ".join(map(str, grid)) or "a single node"
+
+
+def claim(files: Files, manifest: Manifest, system: System, *, overwrite: bool) -> Manifest:
+    """Make the place a store of this sweep, or join the run that has just done so."""
+    root, _ = _description(manifest, system)
+    if overwrite and (old := read_manifest(files)):
+        # The root stays to the end, so that a half-emptied store is still known as ours.
+        files.put({DOCUMENT: group_document(replace(old, finished=None).attributes(), {})})
+        for name in [*GROUPS, *variables(old), *old.parameters, *phase_names(old), "delay"]:
+            files.remove(name)
+        files.put({DOCUMENT: root}, durable=True)
+    else:
+        files.create(DOCUMENT, root)
+    found = _still_there(files)
+    if found.identity != manifest.identity:
+        settings = manifest.settings
+        check_same_sweep(files, found, manifest.fingerprint, settings.grid, settings.method)
+        raise _replaced(files)
+    manifest = replace(manifest, finished=found.finished, crossings=found.crossings)
+    publish(files, manifest, system)
+    return manifest
+
+
+def publish(files: Files, manifest: Manifest, system: System) -> None:
+    """Write whichever of the metadata, coordinates and matrices are missing, stale or damaged."""
+    if _still_there(files).identity != manifest.identity:
+        raise _replaced(files)
+    root, others = _description(manifest, system)
+    stored_root, *stored = files.get([DOCUMENT, *others])
+    found = dict(zip(others, stored, strict=True))
+    files.put({key: content for key, content in others.items() if content != found[key]})
+    if root != stored_root:
+        files.put({DOCUMENT: root}, durable=True)
+
+
+def finish(files: Files, manifest: Manifest, system: System) -> None:
+    """Record the final tally, and cut the `crossing` axis down to what was found."""
+    progress, crossings = tally(files, manifest, np.arange(manifest.plan.members))
+    if not progress.complete:
+        raise CritdelayError(
+            f"every task has run, but {files.location} lacks {progress.unsolved:,} nodes; the "
+            "file system may be slow to show other machines' files, so run the command again."
+        )
+    publish(files, replace(manifest, finished=progress, crossings=max(crossings, 1)), system)
+
+
+def _description(manifest: Manifest, system: System) -> tuple[bytes, dict[str, bytes]]:
+    """The root's document, and every other file that is not a result."""
+    arrays, attrs = system
+    parameters = parameters_in(({name: v for name, (_, v) in arrays.items()}, dict(attrs)))
+    axes = coordinates(manifest, parameters)
+    members = variables(manifest) | {name: Array.whole([name], v) for name, v in axes.items()}
+    receipts = receipt_array(manifest)
+    labels = {"delay_names": attrs["delay_names"], "unit": attrs["unit"]}
+    return group_document(manifest.attributes() | labels, members), {
+        **group_files(SYSTEM, manifest.fingerprint, arrays, attrs),
+        **{f"{name}/{DOCUMENT}": to_json(array.document()) for name, array in members.items()},
+        **{chunk_key(name, [0]): encode(values) for name, values in axes.items()},
+        f"{LEDGER}/{DOCUMENT}": group_document({}, {"receipt": receipts}),
+        f"{RECEIPTS}/{DOCUMENT}": to_json(receipts.document()),
+        f"{ANALYSIS}/{DOCUMENT}": group_document({}, {}),
+    }
+
+
+def _still_there(files: Files) -> Manifest:
+    if (found := read_manifest(files)) is None:
+        raise _replaced(files)
+    return found
+
+
+def _replaced(files: Files) -> CritdelayError:
+    return CritdelayError(
+        f"{files.location} was removed or replaced during the run; run the command again."
+    )

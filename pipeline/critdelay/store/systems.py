@@ -1,0 +1,84 @@
+"""A family's matrices as arrays for the group `system`, and back."""
+
+from collections.abc import Mapping, Sequence
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+
+from critdelay.inputs.arrays import is_sparse
+from critdelay.inputs.family import Family
+from critdelay.inputs.system import DelaySystem
+from critdelay.store.groups import Arrays, Group
+
+SYSTEM = "system"
+
+
+def pack(family: Family, systems: Sequence[DelaySystem]) -> tuple[Arrays, dict[str, Any]]:
+    """The group's arrays and attributes, from the family's members in C order."""
+    names, m, n = tuple(family.parameters), family.m, family.n
+    arrays: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
+    sparse = any(is_sparse(system.matrices[0]) for system in systems)
+    terms = {"A": [A for system in systems for A in system.matrices]}
+    if any(system.neutral for system in systems):
+        terms["H"] = [H for s in systems for H in s.neutral or [0 * s.matrices[0]] * m]
+    for letter, matrices in terms.items():
+        if sparse:
+            from scipy.sparse import csr_array, vstack
+
+            stack = vstack([csr_array(matrix) for matrix in matrices], format="csr")
+            stack.eliminate_zeros()
+            stack.sort_indices()
+            arrays[f"{letter}_data"] = (f"{letter}_entry",), stack.data
+            arrays[f"{letter}_indices"] = (f"{letter}_entry",), stack.indices.astype(np.int64)
+            arrays[f"{letter}_indptr"] = (f"{letter}_row",), stack.indptr.astype(np.int64)
+        else:
+            # Adding zero turns -0.0 into 0.0, so that equal matrices have equal bytes.
+            stack = np.reshape(matrices, (len(systems), -1, n, n)) + 0.0
+            arrays[letter] = ("member", f"{letter}_term", "row", "column"), stack
+    for position, values in enumerate(family.parameters.values()):
+        arrays[f"parameter_{position}"] = (f"parameter_{position}",), values
+    nominal = [system.delays or (np.nan,) * m for system in systems]
+    arrays["nominal"] = ("member", "delay"), np.array(nominal, float)
+    first = systems[0]
+    labels = {"name": family.name, "delay_names": first.delay_names, "unit": first.unit}
+    return arrays, labels | {"n": n, "m": m, "parameters": names}
+
+
+def fingerprint(arrays: Arrays, attrs: Mapping[str, Any]) -> str:
+    """A hash of all that the cube depends on: not of labels, nor of nominal delays."""
+    digest = sha256(repr((attrs["n"], attrs["m"], attrs["parameters"])).encode())
+    for name, (_, values) in arrays.items():
+        if name != "nominal":
+            digest.update(repr((name, values.shape)).encode())
+            digest.update(np.ascontiguousarray(values, "<f8").tobytes())
+    return digest.hexdigest()
+
+
+def parameters_in(group: Group) -> dict[str, np.ndarray]:
+    arrays, attrs = group
+    return {name: arrays[f"parameter_{i}"] for i, name in enumerate(attrs["parameters"])}
+
+
+def unpack(group: Group, member: int) -> DelaySystem:
+    """One member, by its position in C order."""
+    arrays, attrs = group
+    n, m, nominal = attrs["n"], attrs["m"], arrays["nominal"][member]
+
+    def matrices(letter: str, count: int) -> list[Any] | None:
+        if f"{letter}_data" not in arrays:
+            return list(arrays[letter][member]) if letter in arrays else None
+        from scipy.sparse import csr_array
+
+        parts = tuple(arrays[f"{letter}_{part}"] for part in ("data", "indices", "indptr"))
+        stack = csr_array(parts, shape=(len(parts[2]) - 1, n))
+        return [stack[k * n : (k + 1) * n] for k in range(member * count, (member + 1) * count)]
+
+    return DelaySystem(
+        matrices("A", m + 1) or [],
+        matrices("H", m),
+        name=attrs["name"],
+        delay_names=attrs["delay_names"],
+        unit=attrs["unit"],
+        delays=None if np.isnan(nominal).any() else nominal,
+    )
