@@ -34,8 +34,27 @@ def to_dense(matrix: Matrix) -> np.ndarray:
     return matrix.toarray() if is_sparse(matrix) else matrix
 
 
-def zeros_like(matrix: Matrix) -> Matrix:
-    return to_sparse(matrix.shape) if is_sparse(matrix) else np.zeros(matrix.shape)
+def zeros(shape: tuple[int, int], like: Matrix) -> Matrix:
+    """A zero matrix, sparse if `like` is."""
+    return to_sparse(shape) if is_sparse(like) else np.zeros(shape)
+
+
+def identity(n: int, like: Matrix) -> Matrix:
+    """The n x n identity, sparse if `like` is."""
+    if not is_sparse(like):
+        return np.eye(n)
+    from scipy.sparse import eye_array
+
+    return eye_array(n, format="csr")
+
+
+def blocks(rows: list[list[Matrix]]) -> Matrix:
+    """A block matrix, sparse if any block is."""
+    if not any(is_sparse(block) for row in rows for block in row):
+        return np.block(rows)
+    from scipy.sparse import block_array
+
+    return block_array([[to_sparse(block) for block in row] for row in rows], format="csr")
 
 
 def entries(matrix: Matrix) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from critdelay.inputs.arrays import real_array
 from critdelay.inputs.family import Family
 from critdelay.inputs.load import load_system
+from critdelay.inputs.models.foreign import is_model
 from critdelay.inputs.system import DelaySystem
 from critdelay_solvers.errors import InputError
 
@@ -40,7 +41,7 @@ def as_family(source: Any, parameters: Mapping[str, Any] | None = None) -> Famil
         source, parameters = load_system(source, parameters=parameters), None
     if not isinstance(source, DelaySystem | Family):
         # python-control's models are callable too.
-        if not callable(source) or hasattr(source, "dt"):
+        if not callable(source) or is_model(source):
             raise _not_a_system(source)
         return Family(source, {} if parameters is None else parameters)
     if parameters is not None and (not isinstance(parameters, Mapping) or parameters):
@@ -129,7 +130,7 @@ def _itself(system: DelaySystem) -> DelaySystem:
 def _not_a_system(value: object) -> InputError:
     remedy = (
         "close the loop first, with feedback(plant, gain)"
-        if hasattr(value, "dt")
+        if is_model(value)
         else "give DelaySystem([A0, A1, ...]), a file's path or an example's name"
     )
     return InputError(f"the system is of type {type(value).__name__}; {remedy}.")

@@ -165,14 +165,15 @@ def _equal(A: Matrix, B: Matrix) -> bool:
 def _text(value: Any, label: str) -> str:
     if not isinstance(value, str):
         raise InputError(f"{label} is {value!r}; it must be text, in quotes.")
-    return str(value)
+    # Half a surrogate pair, from JSON or a file's name, could be neither printed nor stored.
+    return value.encode(errors="replace").decode().strip()
 
 
 def _delay_names(names: Any, m: int) -> tuple[str, ...]:
     if names is None:
         return tuple(f"h{k}" for k in range(1, m + 1))
     listed = [names] if isinstance(names, str) else _listed(names, "delay_names", '["h1", ...]')
-    texts = tuple(_text(name, "a delay's name").strip() for name in listed)
+    texts = tuple(_text(name, "a delay's name") for name in listed)
     if len(texts) != m or len(set(texts) - {""}) != m:
         raise InputError(
             f"delay_names is {list(texts)}, but m = {m}; give each delay one name of its own."

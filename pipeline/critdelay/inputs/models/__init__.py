@@ -1,0 +1,1 @@
+"""Delay systems from control loops, second-order models and quasi-polynomials."""

@@ -1,0 +1,43 @@
+"""Mechanical models: mass, damping and stiffness, with delayed terms."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from critdelay.inputs.arrays import blocks, identity, zeros
+from critdelay.inputs.mass import divide
+from critdelay.inputs.system import DelaySystem, square_matrices
+from critdelay_solvers.errors import InputError
+
+
+def second_order(
+    M: Any, C: Any, K: Any, delayed: Sequence[Mapping[str, Any]], **labels: Any
+) -> DelaySystem:
+    """M q'' + C q' + K q + sum (Mk q''(t - hk) + Ck q'(t - hk) + Kk q(t - hk)) = 0.
+
+    The state is x = (q, q').
+    `delayed` has a dict for each delay, with any of the keys "M", "C" and "K". A delayed M makes
+    the system neutral. `labels` are `DelaySystem`'s name, delay_names, unit and delays.
+    """
+    delayed = [delayed] if isinstance(delayed, Mapping) else delayed
+    if not isinstance(delayed, Sequence) or not all(
+        isinstance(terms, Mapping) and set(terms) <= {"M", "C", "K"} for terms in delayed
+    ):
+        raise InputError(
+            "delayed must list a dict for each delay, with the keys 'M', 'C' or 'K', "
+            "such as [{'K': K1, 'C': C1}, {'K': K2}]."
+        )
+    given = {"M": M, "C": C, "K": K}
+    for k, terms in enumerate(delayed, 1):
+        given |= {f"{key}{k}": value for key, value in terms.items()}
+    checked = square_matrices(given)
+    mass = checked.pop("M")
+    solved = dict(zip(checked, divide(mass, list(checked.values()), "M"), strict=True))
+
+    zero = zeros(mass.shape, mass)
+    A = [blocks([[zero, identity(mass.shape[0], mass)], [-solved["K"], -solved["C"]]])]
+    H = []
+    for k in range(1, len(delayed) + 1):
+        Mk, Ck, Kk = (solved.setdefault(f"{key}{k}", zero) for key in "MCK")
+        A.append(blocks([[zero, zero], [-Kk, -Ck]]))
+        H.append(blocks([[zero, zero], [zero, Mk]]))
+    return DelaySystem(A, H, **labels)

@@ -1,0 +1,85 @@
+"""State-space realisations of transfer functions."""
+
+from typing import Any
+
+import numpy as np
+
+from critdelay.inputs.arrays import real_array
+from critdelay.inputs.models.state_space import StateSpace
+from critdelay_solvers.errors import InputError
+
+Fraction = tuple[np.ndarray, np.ndarray]
+"""Numerator and denominator, highest power first."""
+
+RANK_TOLERANCE = 1e-10
+"""A direction this weak, relative to the balanced model, is a repeated copy of a shared pole."""
+
+
+def polynomial(coefficients: Any, label: str) -> np.ndarray:
+    """Checked coefficients without leading zeros; the zero polynomial has none."""
+    values = np.atleast_1d(real_array(coefficients, label))
+    if values.ndim != 1:
+        raise InputError(f"{label} has shape {values.shape}; give a flat list of coefficients.")
+    return np.trim_zeros(values, "f")
+
+
+def ascending(coefficients: np.ndarray, length: int) -> np.ndarray:
+    """Lowest power first, padded with zeros."""
+    return np.pad(coefficients[::-1], (0, length - len(coefficients)))
+
+
+def realise(fractions: list[list[Fraction]]) -> StateSpace:
+    """A model of the transfer matrix, which is given by rows.
+
+    One fraction keeps every root of its denominator, cancelled or not. A matrix of them is made
+    minimal: otherwise a pole that two entries share would leave a copy that no feedback can move.
+    """
+    if len(fractions) == len(fractions[0]) == 1:
+        return _companion(*fractions[0][0])
+    from scipy.linalg import block_diag, matrix_balance
+
+    outputs, inputs = np.eye(len(fractions)), np.eye(len(fractions[0]))
+    parts = {
+        (i, j): _companion(*fraction)
+        for i, row in enumerate(fractions)
+        for j, fraction in enumerate(row)
+    }
+    A = block_diag(*(part.A for part in parts.values()))
+    B = np.vstack([part.B * inputs[j] for (_, j), part in parts.items()])
+    C = np.hstack([outputs[:, [i]] * part.C for (i, _), part in parts.items()])
+    D = np.reshape([part.D for part in parts.values()], (len(outputs), len(inputs)))
+    if A.size:
+        A, (scale, _) = matrix_balance(A, permute=False, separate=True)
+        B, C = B / scale[:, None], C * scale
+        V = _reachable(A, B)
+        V = V @ _reachable((V.T @ A @ V).T, (C @ V).T)
+        A, B, C = V.T @ A @ V, V.T @ B, C @ V
+    return StateSpace(A, B, C, D)
+
+
+def _companion(numerator: np.ndarray, denominator: np.ndarray) -> StateSpace:
+    n = len(denominator) - 1
+    if n < 0:
+        raise InputError("a denominator is zero; give a nonzero one.")
+    if len(numerator) > n + 1:
+        raise InputError(
+            f"a numerator has degree {len(numerator) - 1} over a denominator of degree {n}; "
+            "add a filter so that the transfer function is proper."
+        )
+    b, a = (ascending(p, n + 1) / denominator[0] for p in (numerator, denominator))
+    A, B = np.eye(n, k=1), np.eye(n, 1, k=1 - n)
+    A[n - 1 :] = -a[:n]
+    return StateSpace(A, B, (b - b[n] * a)[None, :n], b[None, n:])
+
+
+def _reachable(A: np.ndarray, B: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the span of B, AB, A^2 B, ..., by block Arnoldi."""
+    sizes = np.linalg.norm(B, axis=0)
+    basis, block = B[:, :0], B[:, sizes > 0] / sizes[sizes > 0]
+    while block.size and basis.shape[1] < len(A):
+        for _ in range(2):
+            block = block - basis @ (basis.T @ block)
+        U, sigma, _ = np.linalg.svd(block, full_matrices=False)
+        new = U[:, sigma > RANK_TOLERANCE]
+        basis, block = np.hstack([basis, new]), A @ new / (np.linalg.norm(A, 2) or 1)
+    return basis
