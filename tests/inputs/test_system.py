@@ -65,6 +65,7 @@ def test_one_sparse_matrix_makes_all_sparse():
         ([EYE, [[1, True], [0, 1]]], {}, "True in row 1, column 2"),
         ([EYE, EYE > 0], {}, "True in row 1, column 1"),
         ([EYE, np.ma.masked_equal(EYE, 0)], {}, "masked"),
+        ([1, sparse.coo_array((10**12, 10**12))], {}, "at most 10,000,000 states"),
         ([1, None], {}, "A1 is None"),
         ([1, 10**400], {}, "beyond 1e308"),
         ([[], []], {}, "A0 is empty"),

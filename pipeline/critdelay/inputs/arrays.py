@@ -13,6 +13,9 @@ from critdelay_solvers.errors import InputError
 Matrix: TypeAlias = Any
 """A float64 `numpy.ndarray` or `scipy.sparse.csr_array`."""
 
+MAX_STATES = 10**7
+"""A sparse matrix of any size fits in a tiny file, but its rows still take memory."""
+
 
 def is_sparse(value: object) -> bool:
     """Whether this is a scipy.sparse matrix, without paying for the import when it cannot be."""
@@ -98,6 +101,10 @@ def real_matrix(value: Any, label: str) -> Matrix:
 
 
 def _real_sparse(value: Any, label: str) -> Matrix:
+    if max(value.shape) > MAX_STATES:
+        raise InputError(
+            f"{label} is {size_of(value)}; at most {MAX_STATES:,} states are supported."
+        )
     listed = value.tocoo(copy=True)
     listed.data = real_array(listed.data, label)
     return to_sparse(listed)

@@ -13,7 +13,7 @@ from critdelay.inputs.system import DelaySystem
 from critdelay_solvers.errors import InputError
 
 RESERVED = re.compile(
-    r"phi(_\d+)?|phi_.*|crossing|omega|theta|residual|count|status|multiplicity|direction"
+    r"phi(_.*)?|crossing|omega|theta|residual|count|status|multiplicity|direction"
     r"|gradient(_.*)?|delays?|checksum|chunk(_.*)?|node|part|constant",
     re.IGNORECASE,
 )

@@ -14,7 +14,7 @@ class Unreadable(NamedTuple):
 
 
 @contextmanager
-def reading(kind: str) -> Iterator[None]:
+def reading(kind: str, remedy: str = "save it again") -> Iterator[None]:
     """Binary readers fail with almost any exception type, so all of them mean a bad file."""
     try:
         yield
@@ -22,4 +22,4 @@ def reading(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = " ".join(str(error).split()).rstrip(".")[:200] or type(error).__name__
-        raise InputError(f"this is not a readable {kind} file ({cause}); save it again.") from error
+        raise InputError(f"this is not a readable {kind} file ({cause}); {remedy}.") from error

@@ -15,6 +15,8 @@ OBJECT = Unreadable(
     "is a MATLAB object, which only MATLAB can read; save its matrices as plain variables, "
     "such as [A, B, C, D] = ssdata(sys), and text in single quotes"
 )
+# Octave writes some variables, such as sparse logical ones, in a way that spoils the whole file.
+_RESAVE = "save it again with -v7, with only the system's matrices in it"
 
 
 def read_mat(path: Path) -> dict[str, Any]:
@@ -42,7 +44,7 @@ def read_mat(path: Path) -> dict[str, Any]:
         )
     from scipy.io import loadmat
 
-    with path.open("rb") as file, reading("MATLAB"), warnings.catch_warnings():
+    with path.open("rb") as file, reading("MATLAB", _RESAVE), warnings.catch_warnings():
         # scipy warns of variables that it cannot read; they matter only if the system needs them.
         warnings.simplefilter("ignore")
         return _named(loadmat(file))
@@ -50,10 +52,9 @@ def read_mat(path: Path) -> dict[str, Any]:
 
 def _named(variables: dict[str, Any]) -> dict[str, Any]:
     found = {name: _plain(value) for name, value in variables.items() if name[:2] != "__"}
-    if "None" in found:
+    if found.get("None") is OBJECT:
         # scipy files an object of a MATLAB class under "None", with its name as the first field.
-        del found["None"]
-        found[variables["None"][0][0].decode()] = OBJECT
+        found[variables["None"][0][0].decode()] = found.pop("None")
     return found
 
 
