@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from critdelay_solvers.candidates import Candidates
-from critdelay_solvers.crossings import Crossings, Status, wrap
+from critdelay_solvers.crossings import Crossings, Status, centred, wrap
 from critdelay_solvers.eigenvalue import nearest
 from critdelay_solvers.model import Model, batches
 from critdelay_solvers.polish import onto_critical_set
@@ -44,8 +44,8 @@ def accept(model: Model, base: np.ndarray, direction: np.ndarray, found: Candida
     hard = ~points.simple
     if hard.any():
         multiplicity[hard], jump[hard] = _probe(model, base, direction, points.take(hard))
-    t = wrap(points.t)
-    t[np.minimum(t, 2 * np.pi - t) <= np.minimum(points.width, SHIFT)] = 0
+    at_start = np.abs(_apart(points.t, direction)) <= np.where(hard, points.width, SHIFT)
+    t = np.where(at_start, 0, wrap(points.t) if _closed(direction) else points.t)
     blur = 4 * points.noise + np.abs(points.gradient @ direction) * points.width
     omega = np.where(np.abs(points.omega) <= np.minimum(blur, _widest(model)), 0, points.omega)
     residual = np.zeros(len(t))
@@ -123,7 +123,7 @@ def _merge(model: Model, direction: np.ndarray, points: _Points) -> _Points:
         if not close.any():
             break
         close &= omega[b] - omega[a] <= radius[a] + radius[b]
-        close &= np.abs(_turn(t[a] - t[b])) <= width[a] + width[b]
+        close &= np.abs(_apart(t[a] - t[b], direction)) <= width[a] + width[b]
         pairs += [(i, i + lag) for i in np.flatnonzero(close)]
     if not pairs:
         return points
@@ -136,7 +136,7 @@ def _merge(model: Model, direction: np.ndarray, points: _Points) -> _Points:
         np.minimum.at(head, first, least)
         np.minimum.at(head, second, least)
     head = rank[head]
-    np.maximum.at(width, head, np.abs(_turn(t - t[head])) + width)
+    np.maximum.at(width, head, np.abs(_apart(t - t[head], direction)) + width)
     simple = points.simple & (np.bincount(head, minlength=len(t)) == 1)
     return points._replace(simple=simple).take(np.unique(head))
 
@@ -171,5 +171,10 @@ def _widest(model: Model) -> float:
     return WIDEST * (model.norms[1:].sum() if model.H is None else model.scale)
 
 
-def _turn(angle: np.ndarray) -> np.ndarray:
-    return np.mod(angle + np.pi, 2 * np.pi) - np.pi
+def _closed(direction: np.ndarray) -> bool:
+    """Whole numbers give a line with period 2 pi; a real direction gives an open ray."""
+    return direction.dtype.kind == "i"
+
+
+def _apart(difference: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    return centred(difference) if _closed(direction) else difference

@@ -95,3 +95,8 @@ def wrap(phase: np.ndarray) -> np.ndarray:
     """Phases in [0, 2 pi); a bare remainder rounds tiny negative ones up to 2 pi itself."""
     wrapped = np.mod(phase, 2 * np.pi)
     return np.where(wrapped < 2 * np.pi, wrapped, 0.0)
+
+
+def centred(phase: np.ndarray) -> np.ndarray:
+    """Phases in [-pi, pi]: the shortest way round."""
+    return phase - 2 * np.pi * np.rint(phase / (2 * np.pi))

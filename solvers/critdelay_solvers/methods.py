@@ -14,7 +14,7 @@ from critdelay_solvers.crossings import Crossings, Status
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.model import Model, batches
 from critdelay_solvers.problem import Problem
-from critdelay_solvers.tolerances import RESIDUAL
+from critdelay_solvers.tolerances import LARGEST_DENSE, RESIDUAL
 
 
 class Method(NamedTuple):
@@ -62,7 +62,7 @@ def choose(problem: Problem, method: str = "auto", axis: int | None = None) -> C
             option = choose_for_line(problem, method, axes[other])
             if option[1] < seconds / 4:
                 (name, seconds), last = option, int(other)
-    model = _model(problem, name)
+    model = problem_for(problem, name).core
     return Choice(name, last, 2 * model.n * max(1, len(model.row_space(np.array([last])))), seconds)
 
 
@@ -71,8 +71,7 @@ def choose_for_line(problem: Problem, method: str, direction: np.ndarray) -> tup
     if not isinstance(method, str) or method not in ("auto", *METHODS):
         raise InputError(f"unknown method {method!r}; use one of auto, {', '.join(METHODS)}.")
     name = _ranked(problem, direction)[0][1] if method == "auto" else method
-    model = _model(problem, name)
-    seconds, size = METHODS[name].cost(model, direction)
+    seconds, size = METHODS[name].cost(problem_for(problem, name).core, direction)
     if np.isinf(seconds):
         raise InputError(
             f"method 'scalar' needs one state and one moving delay, but n is {problem.n}; "
@@ -95,20 +94,21 @@ def solve_nodes(problem: Problem, phi: np.ndarray, method: str, axis: int) -> Cr
 def solve_lines(
     problem: Problem, base: np.ndarray, direction: np.ndarray, method: str
 ) -> Crossings:
-    """The crossings on each line. Where the method fails, the automatic ones are tried in turn."""
+    """The crossings on each line. Where the method fails, the automatic ones try the full system."""
     parts = []
     for rows in batches(len(base), 16 * (problem.m + problem.core.n)):
-        found = _attempt(problem, base[rows], direction, method)
-        if (found.status == Status.FAILED).any():
-            for seconds, other in _ranked(problem, direction):
-                if other != method and seconds < _LONGEST_RETRY:
-                    found = _retry(problem, base[rows], direction, other, found)
+        found = _attempt(problem_for(problem, method), base[rows], direction, method)
+        if (found.status == Status.FAILED).any() and problem.n <= LARGEST_DENSE:
+            for seconds, other in _ranked(problem.unprojected, direction):
+                if seconds < _LONGEST_RETRY:
+                    found = _retry(problem.unprojected, base[rows], direction, other, found)
         parts.append(found)
     return Crossings.join(parts)
 
 
-def _model(problem: Problem, method: str) -> Model:
-    return problem.core if METHODS[method].projects else problem.plain
+def problem_for(problem: Problem, method: str) -> Problem:
+    """The problem as the method sees it."""
+    return problem if method == "auto" or METHODS[method].projects else problem.unprojected
 
 
 def _ranked(problem: Problem, direction: np.ndarray) -> list[tuple[float, str]]:
@@ -130,9 +130,9 @@ def _retry(
 
 
 def _attempt(problem: Problem, base: np.ndarray, direction: np.ndarray, method: str) -> Crossings:
-    model = _model(problem, method)
+    sketch = problem.projection.sketch if problem.projection else problem.core
     try:
-        found = accept(model, base, direction, METHODS[method].find(model, base, direction))
+        found = accept(problem.core, base, direction, METHODS[method].find(sketch, base, direction))
         residual = problem.residual(
             base[found.node] + found.theta[:, None] * direction, found.omega
         )

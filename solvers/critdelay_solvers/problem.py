@@ -1,7 +1,7 @@
 """A system prepared once for many solves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +11,11 @@ from critdelay_solvers import bounds
 from critdelay_solvers.blocks import Blocks, split
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.model import Model, batches
-from critdelay_solvers.tolerances import EPS, STRONG
+from critdelay_solvers.tolerances import EPS, LARGEST_DENSE, STRONG
 
 if TYPE_CHECKING:
     from critdelay_solvers.projection import Projection
 
-LARGEST_DENSE = 2500
 _SMALLEST_PROJECTED = 24
 
 
@@ -61,9 +60,8 @@ class Problem:
         return self.blocks.core
 
     @cached_property
-    def plain(self) -> Model:
-        """The core without projection."""
-        return self.core if self.projection is None else split(self.whole).core
+    def unprojected(self) -> "Problem":
+        return replace(self, projection=None) if self.projection else self
 
     @cached_property
     def highest_frequency(self) -> float:

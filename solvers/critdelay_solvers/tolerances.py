@@ -41,6 +41,9 @@ PROJECTION = 1e-11
 STRONG = 1e-9
 """A difference part whose spectral radius is within this of 1 is not called strongly stable."""
 
+LARGEST_DENSE = 2500
+"""States beyond which matrices are never made dense."""
+
 BATCH_BYTES = 2**25
 """Size of one stack of matrices; larger batches are solved in pieces."""
 

@@ -1,0 +1,80 @@
+"""Count unstable roots by the argument principle, for many delay vectors at once.
+
+No root is computed. This settles the points that the stitched geometry cannot.
+"""
+
+import numpy as np
+
+from critdelay_solvers import zero_root
+from critdelay_solvers.errors import InputError
+from critdelay_solvers.model import Model, batches
+from critdelay_solvers.problem import Problem
+from critdelay_solvers.tolerances import ROUNDING
+
+MOST_TURNS = 2e4
+
+
+def count_unstable(problem: Problem, delays: np.ndarray) -> np.ndarray:
+    """The roots with Re s > 0 for each row of `delays`. The system must be strongly stable."""
+    model, top = problem.core, problem.highest_frequency
+    if top * delays.max(initial=0) > 2 * np.pi * MOST_TURNS:
+        raise InputError(
+            f"a delay of {delays.max():g} spans more than {MOST_TURNS:,.0f} periods of this "
+            f"system's fastest crossing (omega up to {top:g}); check its unit."
+        )
+    zeros = zero_root.multiplicity(model)
+    parts = [
+        _count(model, delays[rows], top or model.scale, zeros)
+        for rows in batches(len(delays), (model.m + 3) * model.n**2)
+    ]
+    return np.concatenate(parts) + problem.blocks.unstable
+
+
+def _count(model: Model, h: np.ndarray, top: float, zeros: int) -> np.ndarray:
+    """Follow arg det M(s), M = s E(s) - A(s), from the real axis up to i top.
+
+    A step changes M to M (I + X) with ||X||_F <= 0.7. Then log det(I + X) is within 0.82 of
+    trace X, so no turn is lost. Above `top` there is no crossing for any phases, so they can be
+    frozen, and the rest of the turn follows from eigenvalues.
+    """
+    unit = 1 / np.maximum(h.max(axis=1, initial=0), 1 / top)
+    # The path keeps just right of roots that are on the axis, and makes a detour round s = 0.
+    margin = 16 * ROUNDING * model.scale
+    detour = (1e-13 * model.scale / unit) ** (1 / (zeros + 1)) * unit if zeros else 0 * unit
+
+    def at(rows: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        s = 1j * u + np.maximum(margin, detour[rows] - u)
+        phases = -1j * s[:, None] * h[rows]
+        M = s[:, None, None] * model.mass(phases) - model.matrix(phases)
+        return s, M, np.linalg.slogdet(M)[0]
+
+    rows, u, turn = np.arange(len(h)), np.zeros(len(h)), np.zeros(len(h))
+    s, M, sign = at(rows, u)
+    while len(rows):
+        inverse = np.linalg.inv(M)
+        speed, changes = _size(inverse), inverse[:, None] @ model.A[1:]
+        if model.H is not None:
+            neutral = inverse[:, None] @ model.H
+            speed += _size(neutral).sum(axis=1)
+            changes -= s[:, None, None, None] * neutral
+        speed += (_size(changes) * h[rows]).sum(axis=1)
+        step = np.where(u < detour[rows], 0.49, 0.7) / speed
+        if zeros:
+            # Beside a defective root the norm bound is of order s^2, far below what is needed.
+            step = np.where(u < 0.03 * unit[rows], np.maximum(step, 0.02 * np.abs(s)), step)
+        u = np.minimum(u + np.maximum(step, margin / 16 + 4 * np.spacing(u)), top)
+        s, M, new_sign = at(rows, u)
+        guess = np.einsum("pij,pji->p", inverse, M).imag
+        turn[rows] += guess + np.angle(new_sign / sign * np.exp(-1j * guess))
+        going = u < top
+        rows, u, s, M, sign = (column[going] for column in (rows, u, s, M, new_sign))
+    phases = top * h
+    turn -= np.angle(top + 1j * np.linalg.eigvals(model.explicit(phases))).sum(axis=1)
+    if model.H is not None:
+        turn -= np.angle(np.linalg.eigvals(model.mass(phases))).sum(axis=1)
+    return np.rint(model.n / 2 - turn / np.pi).astype(int)
+
+
+def _size(matrices: np.ndarray) -> np.ndarray:
+    flat = matrices.view(float)
+    return np.sqrt(np.einsum("...ij,...ij->...", flat, flat))
