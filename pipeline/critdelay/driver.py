@@ -5,7 +5,7 @@ from typing import Any
 
 from critdelay.inputs.requests import as_family
 from critdelay.store.location import Location, files_at
-from critdelay.store.request import Request, make_request, run_request
+from critdelay.store.request import TOLERANCE, Request, make_request, run_request
 from critdelay.store.stored import open_stored
 from critdelay.sweeping.workers import Workers, choose_workers
 from critdelay_solvers.errors import InputError
@@ -21,7 +21,7 @@ def sweep(
     client: Any = None,
     *,
     parameters: Mapping[str, Any] | None = None,
-    tolerance: float = 1e-4,
+    tolerance: float = TOLERANCE,
     workers: int | None = None,
     overwrite: bool = False,
     progress: bool | None = None,

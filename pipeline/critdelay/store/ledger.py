@@ -71,6 +71,11 @@ def tally(files: Files, manifest: Manifest, members: np.ndarray) -> tuple[Progre
     return Progress(plan.nodes // plan.members * len(members), solved, singular, failed), crossings
 
 
+def progress_of(files: Files, manifest: Manifest) -> Progress:
+    """The progress of the whole cube. A finished store has it in its manifest."""
+    return manifest.finished or tally(files, manifest, np.arange(manifest.plan.members))[0]
+
+
 def _key(chunk: int) -> str:
     return chunk_key(RECEIPTS, (chunk, 0))
 

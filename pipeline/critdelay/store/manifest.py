@@ -132,6 +132,12 @@ def read_manifest(files: Files) -> Manifest | None:
     )
 
 
+def existing_manifest(files: Files) -> Manifest:
+    if (manifest := read_manifest(files)) is None:
+        raise InputError(f"there is no store at {files.location}; 'critdelay run' makes one.")
+    return manifest
+
+
 def _from_attributes(attrs: Mapping[str, Any]) -> Manifest:
     *chunk, slab = attrs["chunk_shape"]
     tally = (attrs[f"nodes_{field.name}"] for field in fields(Progress))

@@ -25,6 +25,7 @@ from critdelay.sweeping.plan import check_size, default_grid, make_plan
 from critdelay.sweeping.workers import Workers
 from critdelay_solvers.errors import InputError
 
+TOLERANCE = 1e-4
 MEMORY_BYTES = 2**31
 """The largest cube that is kept in memory, reckoned at one crossing a node."""
 
@@ -47,7 +48,7 @@ def make_request(
     max_delay: Any = None,
     grid: Any = None,
     method: str = "auto",
-    tolerance: float = 1e-4,
+    tolerance: float = TOLERANCE,
     overwrite: bool = False,
 ) -> Request:
     """Check the arguments and the store, cheapest first, and prepare the systems.

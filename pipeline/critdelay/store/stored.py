@@ -13,8 +13,8 @@ from critdelay.store import groups
 from critdelay.store.chunks import load_chunk
 from critdelay.store.encoding import DOCUMENT, group_document
 from critdelay.store.files import Files, MemoryFiles
-from critdelay.store.ledger import read_receipts, tally
-from critdelay.store.manifest import Manifest, Progress, Settings, read_manifest
+from critdelay.store.ledger import progress_of, read_receipts, tally
+from critdelay.store.manifest import Manifest, Progress, Settings, existing_manifest
 from critdelay.store.systems import SYSTEM, parameters_in, unpack
 from critdelay_solvers.crossings import Crossings, Status
 from critdelay_solvers.errors import InputError, UndecidedError
@@ -74,10 +74,9 @@ class StoredSweep:
 
     def progress(self) -> Progress:
         """The nodes by status, from the receipts; no chunk is read."""
-        finished, members = self._manifest.finished, self._members().ravel()
-        if finished and not self._selected:
-            return finished
-        return tally(self._files, self._manifest, members)[0]
+        if not self._selected:
+            return progress_of(self._files, self._manifest)
+        return tally(self._files, self._manifest, self._members().ravel())[0]
 
     def dataset(self) -> "xarray.Dataset":
         """The cube. Values are read when they are used."""
@@ -156,9 +155,3 @@ def open_stored(files: Files, *, writable: bool = False) -> StoredSweep:
             "run the same sweep again, which restores them."
         )
     return StoredSweep(files, manifest, systems, files if writable else MemoryFiles())
-
-
-def existing_manifest(files: Files) -> Manifest:
-    if (manifest := read_manifest(files)) is None:
-        raise InputError(f"there is no store at {files.location}; 'critdelay run' makes one.")
-    return manifest

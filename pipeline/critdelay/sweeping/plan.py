@@ -15,8 +15,11 @@ MAX_CHUNKS = 10**6
 CHUNK_NODES = 2**16
 """The largest chunk, which sets a worker's memory whatever the size of the grid."""
 CHUNK_CROSSINGS = 2**20
+"""Makes chunks smaller where a node can have many crossings."""
 TASK_SECONDS = (0.1, 60.0)
 """Shorter tasks drown in overhead; longer ones lose too much when a worker dies."""
+LEEWAY = 6
+"""The factor by which a chunk may be smaller than wanted, to line up with its mirror image."""
 COSTLY_SECONDS = 0.02
 """Above this time for one solve, the default grid is coarser."""
 
@@ -127,7 +130,7 @@ def make_plan(grid: tuple[int, ...], members: int, seconds: float, capacity: int
     task_seconds = float(np.clip(sqrt(nodes * seconds / 2) / 8, *TASK_SECONDS))
     # Even where the bound is in the thousands, nodes rarely hold more than a few dozen crossings.
     largest = min(CHUNK_NODES, CHUNK_CROSSINGS // min(max(capacity, 1), 64))
-    wanted = min(max(task_seconds / seconds, 2 * prod(grid) * members / MAX_CHUNKS, 1), largest)
+    wanted = min(max(task_seconds / seconds, LEEWAY * nodes / MAX_CHUNKS, 1), largest)
     plan = Plan(grid, _chunk_shape(grid, wanted), members)
     if plan.chunks > MAX_CHUNKS:
         raise InputError(
@@ -154,6 +157,6 @@ def _length(N: int, wanted: float) -> int:
 
     def loss(c: int) -> float:
         repeated = abs(N + 1 - c * round((N + 1) / c)) / c
-        return repeated + 0.1 * log2(wanted / c)
+        return repeated + 0.06 * log2(wanted / c)
 
-    return min(range(ceil(wanted / 4), int(wanted) + 1), key=loss)
+    return min(range(ceil(wanted / LEEWAY), int(wanted) + 1), key=loss)

@@ -10,12 +10,14 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 from critdelay.sweeping.blas import THREAD_VARIABLES
 from critdelay.sweeping.clusters.connection import Connection
 from critdelay_solvers.errors import CritdelayError
 
-LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+LOOPBACK = "127.0.0.1"
+NO_DASHBOARD: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 """Dask serves HTTP on every interface unless it is given an address, even without a dashboard."""
 RESTARTS = 5
 """Replacements for each worker, beyond which something must be killing them all."""
@@ -45,7 +47,8 @@ def local_cluster(count: int) -> Iterator[Connection]:
         from distributed import Client, Scheduler, SpecCluster
 
         # LAPACK can hold the GIL, and so silence a healthy worker, for as long as a solve takes.
-        scheduler = {"cls": Scheduler, "options": LOOPBACK | {"port": 0, "worker_ttl": "30 days"}}
+        options = NO_DASHBOARD | {"host": LOOPBACK, "port": 0, "worker_ttl": "30 days"}
+        scheduler = {"cls": Scheduler, "options": options}
         cluster = cleanup.enter_context(
             SpecCluster(scheduler=scheduler, silence_logs=logging.CRITICAL)
         )

@@ -9,7 +9,7 @@ import threading
 import dask.config
 from distributed import Worker
 
-from critdelay.sweeping.clusters.local import LOOPBACK
+from critdelay.sweeping.clusters.local import LOOPBACK, NO_DASHBOARD
 
 
 def _exit_with_driver() -> None:
@@ -19,7 +19,7 @@ def _exit_with_driver() -> None:
 
 
 async def _serve(address: str) -> None:
-    async with Worker(address, nthreads=1, memory_limit=0, **LOOPBACK) as worker:  # type: ignore[arg-type]
+    async with Worker(address, nthreads=1, memory_limit=0, host=LOOPBACK, **NO_DASHBOARD) as worker:
         await worker.finished()
 
 

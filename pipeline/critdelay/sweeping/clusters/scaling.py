@@ -1,0 +1,59 @@
+"""Two repairs to Dask's handling of batch jobs, without which a sweep can wait for ever."""
+
+from time import monotonic
+from typing import Any
+
+import dask.config
+from dask.utils import parse_timedelta
+from distributed import Adaptive
+from distributed.core import Status
+
+
+class WholeJobs(Adaptive):
+    """Adaptive scaling by whole jobs, which replaces a job once all of its workers have left.
+
+    Dask does that itself only for jobs of one process.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        self._last_seen: dict[str, float] = {}
+        super().__init__(*args, **kwargs)
+
+    async def recommendations(self, target: int) -> dict[str, Any]:
+        cluster: Any = self.cluster
+        size = len(cluster.new_spec.get("group", [""]))
+        if size > 1 and (ended := self._ended(cluster)):
+            return {"status": "down", "workers": ended}
+        return await super().recommendations(-(-target // size) * size)
+
+    def _ended(self, cluster: Any) -> list[str]:
+        now = monotonic()
+        self._last_seen |= {job_of(worker): now for worker in cluster.scheduler.workers.values()}
+        # Long enough for a nanny to restart a worker that has crashed.
+        grace = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
+        return [job for job in cluster.worker_spec if now - self._last_seen.get(job, now) > grace]
+
+
+def job_of(worker: Any) -> str:
+    """The job of a worker, which is named JOB-0, JOB-1 and so on."""
+    return str(worker.name).rpartition("-")[0]
+
+
+def noting_refusal(job_class: Any) -> Any:
+    """A job class that keeps the batch system's reason for refusing it; Dask only logs that."""
+
+    class Job(job_class):
+        refusal = ""
+
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except (OSError, RuntimeError, ValueError) as error:
+                self.refusal = " ".join(str(error).rpartition("stderr:")[2].split()) or "no reason"
+                self.status = Status.running
+
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed
+
+    return Job

@@ -1,0 +1,146 @@
+import os
+from contextlib import contextmanager
+from functools import partial
+from itertools import count, islice
+
+import dask.config
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info
+
+from critdelay import CritdelayError, CritdelayWarning, InputError
+from critdelay.sweeping import workers
+from critdelay.sweeping.clusters import connection, local
+from critdelay.sweeping.clusters.connection import Connection
+from critdelay.sweeping.progress_bar import progress_bar
+from critdelay.sweeping.workers import Workers, choose_workers
+from store.cubes import SCALAR, filled, force_chunks
+
+
+@contextmanager
+def threaded_client(size):
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=size, processes=False, threads_per_worker=2, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    with threaded_client(1) as client:
+        yield client
+
+
+@pytest.fixture
+def lazy(client):
+    """Workers that choose for themselves, and the list of their cluster's starts."""
+    starts = []
+
+    @contextmanager
+    def start(seconds):
+        starts.append(seconds)
+        yield Connection(client)
+
+    with Workers(start, requested=False) as pool:
+        yield pool, starts
+
+
+def test_short_work_starts_no_cluster_and_long_work_starts_one_once(lazy):
+    pool, starts = lazy
+    assert pool.map(abs, [-1, -2], 0.1) == [1, 2]
+    assert not starts
+    assert pool.map(abs, [-3, -4], 100) == [3, 4]
+    assert pool.map(abs, [-5, -6], 100) == [5, 6]
+    assert starts == [100]
+
+
+def test_work_that_outruns_its_estimate_moves_to_a_cluster(lazy, monkeypatch):
+    pool, starts = lazy
+    monkeypatch.setattr(workers, "perf_counter", partial(next, count()))
+    assert pool.map(abs, list(range(0, -20, -1)), 0.01) == list(range(20))
+    assert len(starts) == 1
+
+
+def test_batches_come_back_in_order_and_untouched_by_dask(client):
+    batches = [(len, [position]) for position in range(150)]
+    with choose_workers(client=client) as pool:
+        assert pool.map(lambda batch: batch, batches, 0) == batches
+        assert pool.map(abs, [], 0) == []
+    assert client.status == "running"
+
+
+def test_a_large_function_is_sent_once(client):
+    function, link = partial(np.take, np.arange(10**5)), Connection(client)
+    for _ in range(2):
+        assert dict(link.stream(function, enumerate([7, 9]))) == {0: 7, 1: 9}
+    keys = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
+    assert sum(key.startswith("problem-") for key in keys) == 1
+
+
+def test_only_a_window_of_tasks_is_ever_submitted(client):
+    endless = count()
+    assert len(list(islice(Connection(client).stream(abs, enumerate(endless)), 10))) == 10
+    assert next(endless) <= connection.LEAST_WINDOW + 10
+
+
+def test_blas_has_one_thread_in_a_task_and_its_old_number_after(client):
+    def threads(_):
+        return {library["num_threads"] for library in threadpool_info()}
+
+    before = threads(None)
+    assert Workers().map(threads, [0], 0) == [{1}]
+    assert choose_workers(client=client).map(threads, [0] * 8, 0) == [{1}] * 8
+    assert threads(None) == before
+
+
+def test_a_cube_in_memory_is_the_same_from_the_users_client(client, monkeypatch):
+    force_chunks(monkeypatch, 5)
+    assert filled(SCALAR, client=client).dataset().identical(filled(SCALAR).dataset())
+
+
+def test_a_worker_that_joins_with_another_version_is_refused():
+    with pytest.raises(CritdelayError, match=r"this process runs 0\.0; install the same version"):
+        connection._call("0.0", b"", b"")
+
+
+def test_a_cluster_without_workers_is_pointed_out(monkeypatch):
+    monkeypatch.setattr(connection, "PATIENCE", 0.0)
+    with threaded_client(0) as empty, pytest.warns(CritdelayWarning, match="no worker"):
+        list(Connection(empty).stream(abs, iter([])))
+
+
+def test_a_task_that_kills_every_worker_ends_the_run(monkeypatch):
+    monkeypatch.setattr(local, "RESTARTS", 1)
+    with choose_workers(2) as pool, pytest.raises(CritdelayError, match="workers keep dying"):
+        pool.map(os._exit, [9] * 8, 0)
+
+
+def test_a_task_is_submitted_again_after_dask_gives_it_up(tmp_path):
+    def dies_once(flag):
+        if not flag.exists():
+            flag.touch()
+            os._exit(9)
+        return "survived"
+
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), choose_workers(2) as pool:
+        assert pool.map(dies_once, [tmp_path / "died"], 0) == ["survived"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"count": 0}, {"count": 2.5}, {"count": True}, {"count": 10**6}, {"client": "tcp://a"}],
+)
+def test_a_bad_choice_of_workers_is_refused(options):
+    with pytest.raises(InputError, match="give"):
+        choose_workers(**options)
+
+
+@pytest.mark.parametrize(("show", "shown"), [(True, True), (None, False), (False, False)])
+def test_a_short_job_shows_a_bar_only_on_request(show, shown, capsys):
+    with progress_bar("solving", 4, "chunk", show) as advance:
+        advance(4)
+    out, err = capsys.readouterr()
+    assert ("4/4" in err, "<" in err, out) == (shown, shown, "")
