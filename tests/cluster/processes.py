@@ -18,7 +18,7 @@ CRITDELAY = [sys.executable, "-m", "critdelay"]
 DASK = [sys.executable, "-m", "dask"]
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 REPOSITORY = Path(__file__).parents[2]
-PATIENCE = 180
+PATIENCE = 120
 """Seconds after which a test is taken to hang."""
 
 

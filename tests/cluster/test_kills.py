@@ -69,7 +69,7 @@ def test_an_interrupted_run_says_so_stops_its_workers_and_resumes(number, worker
 
 def test_killed_workers_are_replaced(job, tmp_path):
     with start(job, tmp_path, workers=2) as run:
-        wait_until(lambda: len(receipts(tmp_path)) > 4, run)
+        wait_until(lambda: receipts(tmp_path), run)
         for worker in family_of(run)[1:]:
             worker.kill()
         assert run.wait(PATIENCE) == 0, run.output()
@@ -77,8 +77,8 @@ def test_killed_workers_are_replaced(job, tmp_path):
 
 
 def test_a_running_sweep_listens_on_loopback_only_and_answers_status(job, tmp_path, capsys):
-    with start(job, tmp_path, workers=2) as run:
-        wait_until(lambda: len(receipts(tmp_path)) > 4, run)
+    with running(*CRITDELAY, "run", *job.endless, "-o", tmp_path, "--workers", 2) as run:
+        wait_until(lambda: receipts(tmp_path), run)
         assert_only_loopback(family_of(run))
         assert main(["status", str(tmp_path), "--json"]) == 0
     status = json.loads(capsys.readouterr().out)

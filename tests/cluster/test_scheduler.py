@@ -21,6 +21,10 @@ from store.cubes import assert_same_cube
 SMALL = ["paper_scalar", "--no-refine"]
 
 
+def hasty(seconds):
+    return os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": f"{seconds}s"}
+
+
 @pytest.fixture
 def scheduler(tmp_path):
     with dask_scheduler(tmp_path / "scheduler.json") as scheduler:
@@ -45,9 +49,8 @@ def test_a_sweep_outlives_a_worker_and_leaves_the_cluster_running(job, scheduler
 
 def test_the_loss_of_the_scheduler_ends_the_run_with_advice(job, scheduler, tmp_path):
     store = tmp_path / "store"
-    words = [*job.words, "-o", store, "--scheduler", scheduler.address]
-    hasty = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "3s"}
-    with dask_worker(scheduler), running(*CRITDELAY, "run", *words, env=hasty) as run:
+    words = [*job.endless, "-o", store, "--scheduler", scheduler.address]
+    with dask_worker(scheduler), running(*CRITDELAY, "run", *words, env=hasty(5)) as run:
         wait_until(lambda: receipts(store), run)
         scheduler.kill()
         assert run.wait(PATIENCE) == 1
@@ -70,7 +73,7 @@ def test_dasks_tls_settings_are_honoured(tmp_path):
     ):
         assert scheduler.address.startswith("tls://")
         words = ["run", *SMALL, "--scheduler", scheduler.address]
-        without = critdelay(*words, cwd=tmp_path)
+        without = critdelay(*words, cwd=tmp_path, env=hasty(0.5))
         with_keys = critdelay(*words, cwd=tmp_path, env=secure)
     assert without.returncode == 1 and "tls settings" in without.stderr
     assert with_keys.returncode == 0, with_keys.stderr
@@ -96,8 +99,7 @@ def test_a_worker_that_cannot_see_the_store_is_caught_before_any_solve(scheduler
 
 @pytest.mark.parametrize("flag", ["--scheduler", "--scheduler-file"])
 def test_an_absent_scheduler_is_reported_in_one_line(flag, tmp_path):
-    hasty = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "0.5s"}
     where = f"tcp://127.0.0.1:{free_port()}" if flag == "--scheduler" else "absent.json"
-    run = critdelay("run", *SMALL, flag, where, cwd=tmp_path, env=hasty)
+    run = critdelay("run", *SMALL, flag, where, cwd=tmp_path, env=hasty(0.5))
     assert run.returncode in (1, 2) and where in run.stderr
     assert len(run.stderr.splitlines()) == 1

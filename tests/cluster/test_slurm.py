@@ -49,7 +49,7 @@ def start(job, slurm, folder, **changes):
 
 def test_a_job_that_is_cancelled_midway_is_replaced(job, slurm, tmp_path):
     with start(job, slurm, tmp_path) as run:
-        wait_until(lambda: len(receipts(tmp_path / "store")) > 2, run)
+        wait_until(lambda: receipts(tmp_path / "store"), run)
         (cancelled,) = queue(slurm)
         ask(slurm, "scancel", "--signal=KILL", cancelled)
         assert run.wait(PATIENCE) == 0, run.output()
@@ -59,8 +59,7 @@ def test_a_job_that_is_cancelled_midway_is_replaced(job, slurm, tmp_path):
 
 
 def test_jobs_are_added_up_to_the_limit_and_cancelled_on_sigterm(job, slurm, tmp_path):
-    words = [job.file, "--grid", 2000, "-o", "store"]
-    words += ["--jobqueue", site_file(tmp_path, cores=1, max_jobs=2)]
+    words = [*job.endless, "-o", "store", "--jobqueue", site_file(tmp_path, cores=1, max_jobs=2)]
     with running(*CRITDELAY, "run", *words, cwd=tmp_path, env=slurm) as run:
         wait_until(lambda: receipts(tmp_path / "store") and len(queue(slurm, "-tR")) == 2, run)
         assert len(queue(slurm)) == 2

@@ -1,6 +1,7 @@
 """Clusters that somebody else runs, and that are left running."""
 
 import json
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ def borrowed_cluster(client: Any) -> Iterator[Connection]:
 def attached_cluster(scheduler: str | Path) -> Iterator[Connection]:
     """A scheduler, by address or by scheduler file. Dask's configuration gives TLS and timeouts."""
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     address = _address_in(scheduler) if isinstance(scheduler, Path) else scheduler
     try:
@@ -32,7 +34,8 @@ def attached_cluster(scheduler: str | Path) -> Iterator[Connection]:
             f"cannot connect to the Dask scheduler at {address} ({error}); check the address and, "
             "for tls://, Dask's distributed.comm.tls settings."
         ) from None
-    with client:
+    # A lost scheduler is reported in one sentence, without Dask's tracebacks around it.
+    with silence_logging_cmgr(logging.CRITICAL), client:
         yield Connection(client)
 
 

@@ -27,11 +27,13 @@ class WholeJobs(Adaptive):
         return await super().recommendations(-(-target // size) * size)
 
     def _ended(self, cluster: Any) -> list[str]:
-        now = monotonic()
-        self._last_seen |= {job_of(worker): now for worker in cluster.scheduler.workers.values()}
+        now, present = monotonic(), set(map(job_of, cluster.scheduler.workers.values()))
+        # By the batch system's number, because Dask gives a replacement the old job's name.
+        ids = {name: job.job_id for name, job in cluster.workers.items()}
+        self._last_seen |= {ids[name]: now for name in present & ids.keys()}
         # Long enough for a nanny to restart a worker that has crashed.
         grace = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
-        return [job for job in cluster.worker_spec if now - self._last_seen.get(job, now) > grace]
+        return [name for name in ids if now - self._last_seen.get(ids[name], now) > grace]
 
 
 def job_of(worker: Any) -> str:

@@ -1,0 +1,96 @@
+import json
+
+import pytest
+import xarray as xr
+
+from critdelay.cli.main import main
+from store.cubes import reopened, snapshot
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run the command in an empty folder, for its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
+def test_a_run_leaves_a_summary_a_store_and_a_page(command, tmp_path):
+    status, out, _ = command("run paper_scalar")
+    assert status == 0 and "2.896" in out
+    assert names(tmp_path) == ["paper_scalar.html", "paper_scalar.zarr"]
+
+
+def test_the_page_goes_beside_a_named_store(command, tmp_path):
+    assert command("run paper_scalar -o results/v1.2.zarr/")[0] == 0
+    assert names(tmp_path / "results") == ["v1.2.html", "v1.2.zarr"]
+
+
+@pytest.mark.parametrize("flag", ["--no-page", "--no-refine"])
+def test_options_reach_the_store_and_no_page_is_written(flag, command, tmp_path):
+    options = "--grid 24 --max-delay 3 4 --tolerance 1e-3 --method pencil --json"
+    status, out, _ = command(f"run paper_scalar -o store {options} {flag}")
+    assert status == 0 and json.loads(out) and names(tmp_path) == ["store"]
+    assert tuple(vars(reopened("store").settings).values()) == ((24,), "pencil", 1, (3, 4), 1e-3)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+def test_the_heat_equation_runs_on_two_workers_by_the_reduced_method(command):
+    assert command("run paper_heat --grid 20 --workers 2 --no-refine")[0] == 0
+    cube = xr.open_zarr("paper_heat.zarr")
+    assert cube.method == "reduced" and cube.status.shape == (20, 20) and (cube.status == 1).all()
+    assert cube.residual.max() < 1e-12
+
+
+def test_a_systems_name_cannot_lead_out_of_the_folder(command, tmp_path):
+    (tmp_path / "a.json").write_text('{"name": "../../$(x) y/z", "A0": -1, "A1": -2}')
+    assert command("run a.json --no-refine")[0] == 0
+    assert names(tmp_path) == ["a.json", "x_y_z.zarr"]
+
+
+def test_a_dry_run_forecasts_a_billion_nodes_and_writes_nothing(command, tmp_path):
+    status, out, _ = command("run paper_heat --grid 31623 --dry-run")
+    assert status == 0 and "1,000,014,129" in out and not names(tmp_path)
+    assert [line.split()[0] for line in out.splitlines()[1:]] == ["nodes", "chunks", "time", "size"]
+
+
+def test_a_dry_run_knows_the_size_and_what_is_left(command, tmp_path):
+    sweep = "run paper_heat --grid 64 -o store --json"
+    unsolved = json.loads(command(f"{sweep} --shard 1/2")[1])["unsolved"]
+    before = snapshot(tmp_path)
+    forecast = json.loads(command(f"{sweep} --dry-run")[1])
+    assert 0 < unsolved == forecast["unsolved"] < forecast["nodes"] and snapshot(tmp_path) == before
+    command(f"{sweep} --no-refine")
+    assert 0.5 < sum(map(len, snapshot(tmp_path).values())) / forecast["bytes"] < 2
+
+
+def test_an_unfinished_store_has_a_status_but_no_report(command, tmp_path):
+    assert command("run paper_heat --grid 32 -o store --shard 1/4")[0] == 0
+    before = snapshot(tmp_path)
+    status, out, _ = command("status store")
+    assert status == 0 and "of 1,024 nodes done" in out and "unfinished" in out
+    status, out, _ = command("report store")
+    assert status == 1 and "radius" not in out.lower()
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        ("run paper_scalar --shard 0/4", "from 1 to N"),
+        ("run paper_scalar --shard 5/4", "from 1 to N"),
+        ("run paper_scalar --shard 1/4 --overwrite", "each shard would erase"),
+        ("run paper_scalar --workers 0", "workers is 0"),
+        ("run paper_scalar --workers 2 --scheduler a", "not allowed with"),
+        ("run paper_scalar --jobqueue absent.toml", "cannot read absent.toml"),
+        ("run paper_heat --grid 1000000", "the limit is 10,000,000,000"),
+        ("status absent.zarr", "there is no store"),
+    ],
+)
+def test_a_bad_request_gets_one_sentence_and_leaves_nothing(line, complaint, command, tmp_path):
+    status, out, err = command(line)
+    assert (status, out, names(tmp_path)) == (2, "", [])
+    assert complaint in err and len(err.splitlines()) == 1
