@@ -59,7 +59,7 @@ def test_a_dry_run_forecasts_a_billion_nodes_and_writes_nothing(command, tmp_pat
 
 def test_a_dry_run_knows_the_size_and_what_is_left(command, tmp_path):
     sweep = "run paper_heat --grid 64 -o store --json"
-    unsolved = json.loads(command(f"{sweep} --shard 1/2")[1])["unsolved"]
+    unsolved = 64**2 - json.loads(command(f"{sweep} --shard 1/2")[1])["solved"]
     before = snapshot(tmp_path)
     forecast = json.loads(command(f"{sweep} --dry-run")[1])
     assert 0 < unsolved == forecast["unsolved"] < forecast["nodes"] and snapshot(tmp_path) == before

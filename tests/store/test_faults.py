@@ -1,4 +1,5 @@
 import errno
+import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
@@ -10,6 +11,7 @@ import xarray as xr
 
 from critdelay import CritdelayError, DelaySystem, InputError, UndecidedError
 from critdelay.cli.main import main
+from critdelay.store import request
 from critdelay.store.files import FolderFiles
 from critdelay.sweeping.job import Job
 from critdelay_solvers import methods
@@ -162,6 +164,15 @@ def test_of_two_systems_racing_for_a_store_one_is_refused(tmp_path, monkeypatch)
     assert reopened(tmp_path).system == SCALAR
 
 
+def test_a_run_keeps_its_own_box_whatever_another_run_asks_for(store, monkeypatch):
+    def overtaken(*_):
+        monkeypatch.undo()
+        filled(SYSTEM, store, max_delay=9)
+
+    monkeypatch.setattr(request, "fill", overtaken)
+    assert filled(SYSTEM, store, max_delay=2).settings.max_delay == (2, 2)
+
+
 def test_a_run_stops_when_its_store_is_overwritten(tmp_path, monkeypatch):
     solve, other = Job.solve, DelaySystem([-1, -2, -3])
 
@@ -204,5 +215,8 @@ def test_a_node_that_no_method_solves_is_recorded_and_reported(tmp_path, monkeyp
     assert np.flatnonzero(cube["count"] < 0).tolist() == [1, 13]
     assert main(["status", str(tmp_path)]) == 1
     assert "12 solved, 2 failed" in capsys.readouterr().out
-    assert main(["report", str(tmp_path)]) == 1
-    assert "failed" in "".join(capsys.readouterr())
+    file = tmp_path / "system.json"
+    file.write_text(json.dumps({f"A{k}": A.tolist() for k, A in enumerate(SYSTEM.matrices)}))
+    for words in (["report"], ["run", str(file), "--no-refine", "-o"]):
+        assert main([*words, str(tmp_path)]) == 1
+        assert "failed" in "".join(capsys.readouterr())

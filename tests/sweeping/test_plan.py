@@ -30,6 +30,7 @@ def test_chunks_cover_each_members_grid_in_order(plan):
     for member in range(plan.members):
         nodes = [node for chunk in plan.chunks_of(member) for node in plan.span(chunk)]
         assert nodes == list(range(prod(plan.grid)))
+    assert all(plan.count_nodes(np.array([c])) == len(plan.span(c)) for c in range(plan.chunks))
 
 
 @pytest.mark.parametrize("grid", [(64,), (37,), (256,), (20, 20), (128, 128), (12, 12, 12)])

@@ -106,6 +106,15 @@ def test_a_worker_that_joins_with_another_version_is_refused():
         connection._call("0.0", b"", b"")
 
 
+@pytest.mark.parametrize(("lacking", "named"), [(0, "the scheduler"), (1, "the worker at")])
+def test_a_cluster_without_the_package_is_refused(lacking, named, client, monkeypatch):
+    method = ("run_on_scheduler", "run")[lacking]
+    real = getattr(client, method)
+    monkeypatch.setattr(client, method, lambda ask, _, **how: real(ask, "absent-package", **how))
+    with pytest.raises(CritdelayError, match=f"{named}.* has no critdelay"):
+        Connection(client)
+
+
 def test_a_cluster_without_workers_is_pointed_out(monkeypatch):
     monkeypatch.setattr(connection, "PATIENCE", 0.0)
     with threaded_client(0) as empty, pytest.warns(CritdelayWarning, match="no worker"):

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from critdelay.cli.status import describe_sweep
+from critdelay.cli.status import describe_sweep, sweep_facts
 from critdelay.store.layout import crossing_bytes
 from critdelay.store.ledger import progress_of
 from critdelay.store.manifest import read_manifest
@@ -20,21 +20,18 @@ def print_forecast(request: Request, job_script: str | None, as_json: bool) -> N
     resumed = not request.overwrite and read_manifest(request.files) is not None
     unsolved = progress_of(request.files, manifest).unsolved if resumed else plan.nodes
     tried = sample(request.job, plan)
-    facts = {
+    facts: dict[str, Any] = {
         "store": request.files.location,
-        "name": manifest.name,
-        "method": manifest.settings.method,
-        "grid": plan.grid,
-        "parameters": dict(manifest.parameters),
+        **sweep_facts(manifest),
         "nodes": plan.nodes,
         "unsolved": unsolved,
         "chunks": plan.chunks,
         "tasks": len(plan.tasks()),
-        "seconds": tried.seconds * (unsolved / 2 if plan.grid else unsolved),
+        "seconds": tried.seconds * plan.solves(unsolved),
         "bytes": round(plan.nodes * (1 + tried.crossings * crossing_bytes(len(plan.grid) + 1))),
         "sampled_solves": tried.solves,
     } | ({"job_script": job_script} if job_script else {})
-    print(json.dumps(facts) if as_json else "\n".join(_lines(facts)))
+    print(json.dumps(facts) if as_json else "\n".join([describe_sweep(manifest), *_lines(facts)]))
 
 
 def _lines(facts: dict[str, Any]) -> list[str]:
@@ -42,7 +39,6 @@ def _lines(facts: dict[str, Any]) -> list[str]:
     basis = f"from a sample of {solves:,}" if solves else "a rough guess"
     left = f", of which {facts['unsolved']:,} unsolved" * (facts["unsolved"] < facts["nodes"])
     return [
-        describe_sweep(facts),
         f"nodes   {facts['nodes']:,}{left}",
         f"chunks  {facts['chunks']:,}, in {facts['tasks']:,} tasks",
         f"time    about {_amount(facts['seconds'], _TIMES)} of solving on one core ({basis}), "

@@ -9,15 +9,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from critdelay.cli.dry_run import print_forecast
-from critdelay.cli.status import print_status
+from critdelay.cli.status import print_progress
 from critdelay.cli.system_arguments import add_numbers, add_system, read_system_or_family
 from critdelay.cli.worker_arguments import add_workers, read_workers
 from critdelay.driver import carry_out
 from critdelay.inputs.requests import as_family
+from critdelay.store.ledger import tally
 from critdelay.store.location import files_at
-from critdelay.store.request import TOLERANCE, make_request, run_request
+from critdelay.store.request import TOLERANCE, Request, make_request, run_request
 from critdelay.sweeping.clusters.job_file import read_job_file
 from critdelay.sweeping.clusters.jobqueue import job_script
+from critdelay.sweeping.workers import Workers
 from critdelay_solvers.errors import CritdelayError, InputError
 from critdelay_solvers.methods import METHODS
 
@@ -71,14 +73,23 @@ def execute(arguments: argparse.Namespace) -> int:
         return 0
     with _interruptible(store, arguments.overwrite), workers:
         if arguments.shard:
-            run_request(request, workers, shard=arguments.shard)
-            return print_status(request.files, arguments.json)
+            return _run_shard(request, workers, arguments.shard, arguments.json)
         result = carry_out(request, workers, refine=not arguments.no_refine, progress=None)
 
     from critdelay.cli.report import present
 
     page = None if arguments.no_page or arguments.no_refine else _page(store)
     return present(result, arguments.json, page)
+
+
+def _run_shard(request: Request, workers: Workers, shard: tuple[int, int], as_json: bool) -> int:
+    run_request(request, workers, shard=shard)
+    manifest, plan = request.manifest, request.manifest.plan
+    progress, _ = tally(request.files, manifest, plan.owned(plan.tasks(shard)))
+    advice = (
+        f"That is shard {shard[0]} of {shard[1]}. A last run without --shard finishes the sweep."
+    )
+    return print_progress(manifest, progress, advice, as_json)
 
 
 def _shard(word: str) -> tuple[int, int]:

@@ -3,13 +3,11 @@
 import argparse
 import json
 from dataclasses import asdict
-from typing import Any
 
-from critdelay.store.files import Files
 from critdelay.store.ledger import progress_of
 from critdelay.store.lifecycle import describe_grid
 from critdelay.store.location import files_at
-from critdelay.store.manifest import existing_manifest
+from critdelay.store.manifest import Manifest, Progress, existing_manifest
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,45 +16,40 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    return print_status(files_at(arguments.store), arguments.json)
-
-
-def print_status(files: Files, as_json: bool) -> int:
-    """Print the tally of nodes. The exit status is 1 if any has failed."""
+    files = files_at(arguments.store)
     manifest = existing_manifest(files)
     progress = progress_of(files, manifest)
-    facts = {
-        "store": files.location,
-        "name": manifest.name,
-        "method": manifest.settings.method,
-        "grid": manifest.settings.grid,
-        "parameters": dict(manifest.parameters),
-        **asdict(progress),
-        "unsolved": progress.unsolved,
-        "complete": progress.complete,
-    }
-    print(json.dumps(facts) if as_json else "\n".join(_lines(facts)))
+    advice = "The sweep is unfinished. Unless it is running, 'critdelay run' continues it."
+    return print_progress(manifest, progress, "" if progress.complete else advice, arguments.json)
+
+
+def print_progress(manifest: Manifest, progress: Progress, advice: str, as_json: bool) -> int:
+    """Print a tally of nodes, and give the exit status: 1 if any has failed."""
+    tally = asdict(progress) | {"unsolved": progress.unsolved, "complete": progress.complete}
+    if as_json:
+        print(json.dumps(sweep_facts(manifest) | tally))
+    else:
+        total, done = progress.total, progress.total - progress.unsolved
+        kinds = [f"{tally[k]:,} {k}" for k in ("solved", "singular", "failed") if tally[k]]
+        print(describe_sweep(manifest))
+        print(f"{done:,} of {total:,} nodes done" + (f": {', '.join(kinds)}" if kinds else ""))
+        if progress.failed:
+            print("No method solved the failed nodes; try another grid, or rescale the matrices.")
+        if advice:
+            print(advice)
     return int(progress.failed > 0)
 
 
-def describe_sweep(facts: dict[str, Any]) -> str:
+def sweep_facts(manifest: Manifest) -> dict[str, object]:
+    """What `describe_sweep` says, for JSON."""
+    settings = manifest.settings
+    axes = {"grid": settings.grid, "parameters": dict(manifest.parameters)}
+    return {"name": manifest.name, "method": settings.method, **axes}
+
+
+def describe_sweep(manifest: Manifest) -> str:
     """One line on the system, the grid, the parameters and the method."""
-    axes = "".join(f", {size} values of {name}" for name, size in facts["parameters"].items())
-    grid = f"grid {describe_grid(facts['grid'])}" if facts["grid"] else "one delay"
-    return f"{facts['name']}: {grid}{axes}, method {facts['method']}"
-
-
-def _lines(facts: dict[str, Any]) -> list[str]:
-    total, done = facts["total"], facts["total"] - facts["unsolved"]
-    counts = ", ".join(f"{facts[k]:,} {k}" for k in ("solved", "singular", "failed") if facts[k])
-    lines = [
-        describe_sweep(facts),
-        f"{done:,} of {total:,} nodes done ({100 * done // total}%)" + (counts and f": {counts}"),
-    ]
-    if facts["failed"]:
-        lines.append(
-            "No method solved the failed nodes; try another grid, or rescale the matrices."
-        )
-    if not facts["complete"]:
-        lines.append("The sweep is unfinished. Unless it is running, 'critdelay run' continues it.")
-    return lines
+    settings = manifest.settings
+    axes = "".join(f", {size} values of {name}" for name, size in manifest.parameters.items())
+    grid = f"grid {describe_grid(settings.grid)}" if settings.grid else "one delay"
+    return f"{manifest.name}: {grid}{axes}, method {settings.method}"

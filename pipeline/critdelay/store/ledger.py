@@ -56,10 +56,9 @@ def recorded_chunks(files: Files, manifest: Manifest) -> np.ndarray:
     return recorded
 
 
-def tally(files: Files, manifest: Manifest, members: np.ndarray) -> tuple[Progress, int]:
-    """The progress of some members of the family, and the most crossings at any of their nodes."""
-    plan = manifest.plan
-    chunks = np.arange(plan.chunks).reshape(plan.members, -1)[members].ravel()
+def tally(files: Files, manifest: Manifest, chunks: np.ndarray) -> tuple[Progress, int]:
+    """The progress of some chunks, and the most crossings at any of their nodes."""
+    total = manifest.plan.count_nodes(chunks)
     if len(chunks) > BATCH:
         chunks = chunks[recorded_chunks(files, manifest)[chunks]]
     solved = singular = failed = crossings = 0
@@ -68,12 +67,12 @@ def tally(files: Files, manifest: Manifest, members: np.ndarray) -> tuple[Progre
         singular += receipt.singular
         failed += receipt.failed
         crossings = max(crossings, receipt.crossings)
-    return Progress(plan.nodes // plan.members * len(members), solved, singular, failed), crossings
+    return Progress(total, solved, singular, failed), crossings
 
 
 def progress_of(files: Files, manifest: Manifest) -> Progress:
     """The progress of the whole cube. A finished store has it in its manifest."""
-    return manifest.finished or tally(files, manifest, np.arange(manifest.plan.members))[0]
+    return manifest.finished or tally(files, manifest, np.arange(manifest.plan.chunks))[0]
 
 
 def _key(chunk: int) -> str:

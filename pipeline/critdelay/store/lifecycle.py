@@ -13,7 +13,7 @@ from critdelay.store.layout import coordinates, phase_names, variables
 from critdelay.store.ledger import LEDGER, RECEIPTS, receipt_array, tally
 from critdelay.store.manifest import Manifest, read_manifest
 from critdelay.store.stored import ANALYSIS
-from critdelay.store.systems import SYSTEM, parameters_in
+from critdelay.store.systems import SYSTEM, as_read, parameters_in
 from critdelay.sweeping.job import satisfies
 from critdelay_solvers.errors import CritdelayError, InputError
 
@@ -88,22 +88,23 @@ def publish(files: Files, manifest: Manifest, system: System) -> None:
         files.put({DOCUMENT: root}, durable=True)
 
 
-def finish(files: Files, manifest: Manifest, system: System) -> None:
+def finish(files: Files, manifest: Manifest, system: System) -> Manifest:
     """Record the final tally, and cut the `crossing` axis down to what was found."""
-    progress, crossings = tally(files, manifest, np.arange(manifest.plan.members))
+    progress, crossings = tally(files, manifest, np.arange(manifest.plan.chunks))
     if not progress.complete:
         raise CritdelayError(
             f"every task has run, but {files.location} lacks {progress.unsolved:,} nodes; the "
             "file system may be slow to show other machines' files, so run the command again."
         )
-    publish(files, replace(manifest, finished=progress, crossings=max(crossings, 1)), system)
+    manifest = replace(manifest, finished=progress, crossings=max(crossings, 1))
+    publish(files, manifest, system)
+    return manifest
 
 
 def _description(manifest: Manifest, system: System) -> tuple[bytes, dict[str, bytes]]:
     """The root's document, and every other file that is not a result."""
     arrays, attrs = system
-    parameters = parameters_in(({name: v for name, (_, v) in arrays.items()}, dict(attrs)))
-    axes = coordinates(manifest, parameters)
+    axes = coordinates(manifest, parameters_in(as_read(arrays, attrs)))
     members = variables(manifest) | {name: Array.whole([name], v) for name, v in axes.items()}
     receipts = receipt_array(manifest)
     labels = {"delay_names": attrs["delay_names"], "unit": attrs["unit"]}

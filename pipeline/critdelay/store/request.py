@@ -16,8 +16,8 @@ from critdelay.store.layout import SLAB, crossing_bytes
 from critdelay.store.lifecycle import System, check_names, check_same_sweep, claim, finish, publish
 from critdelay.store.manifest import Manifest, Settings, read_manifest
 from critdelay.store.sink import open_sink
-from critdelay.store.stored import StoredSweep, open_stored
-from critdelay.store.systems import fingerprint, pack
+from critdelay.store.stored import StoredSweep
+from critdelay.store.systems import as_read, fingerprint, pack
 from critdelay.sweeping.blas import one_blas_thread
 from critdelay.sweeping.fill import fill, missing_tasks
 from critdelay.sweeping.job import Job, check_method, make_job
@@ -103,19 +103,19 @@ def run_request(
     progress: bool | None = None,
     shard: tuple[int, int] | None = None,
 ) -> StoredSweep:
-    """Solve what the store lacks. The shard (i, n) takes every n-th task, from the i-th on."""
+    """Solve what the store lacks, or only what it lacks of one shard."""
     files, system, plan = request.files, request.system, request.manifest.plan
     manifest = claim(files, request.manifest, system, overwrite=request.overwrite)
-    tasks = plan.tasks() if shard is None else plan.tasks()[shard[0] - 1 :: shard[1]]
     with open_sink(files, manifest) as sink:
-        tasks = missing_tasks(plan, sink, tasks, workers, progress)
+        tasks = missing_tasks(plan, sink, plan.tasks(shard or (1, 1)), workers, progress)
         if len(tasks) and manifest.finished:
             manifest = replace(manifest, finished=None)
             publish(files, manifest, system)
         fill(request.job, plan, sink, tasks, workers, progress)
     if shard is None and not manifest.finished:
-        finish(files, manifest, system)
-    return open_stored(files, writable=True)
+        manifest = finish(files, manifest, system)
+    # Not read back: another run may have changed the store's settings, or even its system.
+    return StoredSweep(files, manifest, as_read(*system), files)
 
 
 @cache

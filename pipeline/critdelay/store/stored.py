@@ -76,7 +76,8 @@ class StoredSweep:
         """The nodes by status, from the receipts; no chunk is read."""
         if not self._selected:
             return progress_of(self._files, self._manifest)
-        return tally(self._files, self._manifest, self._members().ravel())[0]
+        chunks = [self._manifest.plan.chunks_of(member) for member in self._members().flat]
+        return tally(self._files, self._manifest, np.concatenate(chunks))[0]
 
     def dataset(self) -> "xarray.Dataset":
         """The cube. Values are read when they are used."""
@@ -145,8 +146,8 @@ class StoredSweep:
         return unpack(self._systems, int(self._members()[index]))
 
 
-def open_stored(files: Files, *, writable: bool = False) -> StoredSweep:
-    """Open a store, finished or not. Unless it is `writable`, it is never changed."""
+def open_stored(files: Files) -> StoredSweep:
+    """Open a store, finished or not, for reading: it is never changed."""
     manifest = existing_manifest(files)
     systems = groups.read_group(files, SYSTEM, manifest.fingerprint)
     if systems is None:
@@ -154,4 +155,4 @@ def open_stored(files: Files, *, writable: bool = False) -> StoredSweep:
             f"the matrices in {files.location} are missing or fail their checksum; "
             "run the same sweep again, which restores them."
         )
-    return StoredSweep(files, manifest, systems, files if writable else MemoryFiles())
+    return StoredSweep(files, manifest, systems, MemoryFiles())

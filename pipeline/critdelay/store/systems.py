@@ -55,6 +55,11 @@ def fingerprint(arrays: Arrays, attrs: Mapping[str, Any]) -> str:
     return digest.hexdigest()
 
 
+def as_read(arrays: Arrays, attrs: Mapping[str, Any]) -> Group:
+    """What `pack` gave, in the form in which it is read back."""
+    return {name: values for name, (_, values) in arrays.items()}, dict(attrs)
+
+
 def parameters_in(group: Group) -> dict[str, np.ndarray]:
     arrays, attrs = group
     return {name: arrays[f"parameter_{i}"] for i, name in enumerate(attrs["parameters"])}

@@ -36,10 +36,9 @@ def fill(
 ) -> None:
     """Run `tasks`. Workers save their own chunks where they can, and else send them back."""
     work = partial(save_task, job, plan, sink) if sink.shared else partial(solve_task, job, plan)
-    chunks = 1 + (plan.partners(tasks) != tasks)
-    nodes = plan.nodes / plan.chunks * chunks
-    with progress_bar("solving", int(chunks.sum()), "chunk", progress) as advance:
-        for position, unsaved in workers.stream(work, tasks, job.seconds * nodes.sum() / 2):
+    nodes = plan.count_nodes(plan.owned(tasks))
+    with progress_bar("solving", nodes, "node", progress) as advance:
+        for position, unsaved in workers.stream(work, tasks, plan.solves(nodes) * job.seconds):
             for chunk, crossings in (unsaved or {}).items():
                 sink.save(chunk, crossings)
-            advance(int(chunks[position]))
+            advance(plan.count_nodes(plan.owned(tasks[position])))

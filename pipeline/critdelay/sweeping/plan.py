@@ -50,6 +50,10 @@ class Plan:
     def chunks(self) -> int:
         return self.members * prod(self.tiling)
 
+    def solves(self, nodes: int) -> float:
+        """About how many solves some nodes take. With one delay, a node is its own mirror image."""
+        return nodes / 2 if self.grid else nodes
+
     def member(self, chunk: int) -> int:
         return chunk // prod(self.tiling)
 
@@ -64,6 +68,14 @@ class Plan:
             start, size = start * N + at * c, size * min(c, N - at * c)
         return range(start, start + size)
 
+    def count_nodes(self, chunks: np.ndarray) -> int:
+        """The number of nodes in some chunks."""
+        sizes, stride = np.ones_like(chunks), 1
+        for N, c, count in self._axes():
+            sizes *= np.minimum(c, N - chunks // stride % count * c)
+            stride *= count
+        return int(sizes.sum())
+
     def indices(self, flat: np.ndarray | range) -> np.ndarray:
         """Grid indices, of shape (K, m - 1), from positions in the flattened grid."""
         flat = np.arange(flat.start, flat.stop) if isinstance(flat, range) else flat
@@ -74,19 +86,26 @@ class Plan:
     def partners(self, chunks: np.ndarray) -> np.ndarray:
         """The chunk that overlaps each chunk's mirror image most. Partners come in pairs."""
         partners, stride = chunks.copy(), 1
-        for N, c, count in reversed(list(zip(self.grid, self.chunk, self.tiling, strict=True))):
+        for N, c, count in self._axes():
             at = chunks // stride % count
             opposite = round((N + 1) / c) - 1 - at
             partners += stride * np.where((opposite >= 0) & (opposite < count), opposite - at, 0)
             stride *= count
         return partners
 
-    def tasks(self) -> np.ndarray:
+    def tasks(self, shard: tuple[int, int] = (1, 1)) -> np.ndarray:
+        """The tasks of the shard (i, n): every n-th, from the i-th on."""
         chunks = np.arange(self.chunks)
-        return chunks[chunks <= self.partners(chunks)]
+        return chunks[chunks <= self.partners(chunks)][shard[0] - 1 :: shard[1]]
 
-    def owned(self, task: int) -> list[int]:
-        return sorted({task, int(self.partners(np.array([task]))[0])})
+    def owned(self, tasks: np.ndarray | int) -> np.ndarray:
+        """The chunks of one task or of several, in order."""
+        chunks = np.atleast_1d(tasks)
+        return np.union1d(chunks, self.partners(chunks))
+
+    def _axes(self) -> list[tuple[int, int, int]]:
+        """Each axis's nodes, chunk length and chunks, from the fastest axis to the slowest."""
+        return list(zip(self.grid, self.chunk, self.tiling, strict=True))[::-1]
 
 
 def phases(indices: np.ndarray, grid: tuple[int, ...] | int) -> np.ndarray:

@@ -25,6 +25,7 @@ def progress_bar(
         desc=label,
         total=total,
         unit=unit,
+        unit_scale=total >= 10**4,
         file=sys.stderr,
         delay=0 if show else WATCHED_DELAY if watched else LOG_INTERVAL,
         mininterval=0.2 if watched or show else LOG_INTERVAL,

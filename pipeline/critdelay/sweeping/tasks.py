@@ -36,7 +36,7 @@ def solve_task(job: Job, plan: Plan, task: int) -> dict[int, Crossings]:
     Of phi and -phi, only the one that comes first in the grid is solved. The batch depends on
     nothing but the plan, so rounding errors are the same in every run.
     """
-    spans = {chunk: plan.span(chunk) for chunk in plan.owned(task)}
+    spans = {chunk: plan.span(chunk) for chunk in plan.owned(task).tolist()}
     nodes = np.concatenate([np.arange(span.start, span.stop) for span in spans.values()])
     mirrors = np.zeros_like(nodes)
     for N, column in zip(plan.grid, plan.indices(nodes).T, strict=True):
@@ -61,7 +61,7 @@ def save_task(job: Job, plan: Plan, sink: Sink, task: int) -> None:
 def check_task(plan: Plan, sink: Sink, task: int) -> bool:
     """Whether all of a task's chunks are saved and intact."""
     sink.check_access()
-    return all(sink.holds(chunk) for chunk in plan.owned(task))
+    return all(sink.holds(chunk) for chunk in plan.owned(task).tolist())
 
 
 def _at_nodes(crossings: Crossings, nodes: np.ndarray) -> Crossings:

@@ -40,9 +40,7 @@ class Connection:
         self.client, self._tend, self._threads = client, tend, threads
         self._shipped: tuple[object, Any] = (None, None)
         self._last_staffed = monotonic()
-        found = client.run(importlib.metadata.version, "critdelay", on_error="return")
-        for address, version in found.items():
-            _check_version(version, _version(), f"the worker at {address}")
+        _check_installations(client)
 
     def stream(
         self, function: Callable[[Any], Any], items: Iterator[tuple[int, Any]]
@@ -161,9 +159,23 @@ def _version() -> str:
     return importlib.metadata.version("critdelay")
 
 
-def _check_version(found: object, wanted: str, worker: str) -> None:
+def _check_installations(client: Any) -> None:
+    """Ask with the standard library alone, since our own code may be what is missing."""
+    ask = importlib.metadata.version, "critdelay"
+    try:
+        # Dask's scheduler unpickles the tasks too.
+        _check_version(client.run_on_scheduler(*ask), _version(), "the scheduler")
+    except ModuleNotFoundError:
+        _check_version(None, _version(), "the scheduler")
+    for address, found in client.run(*ask, on_error="return").items():
+        # Any other error is from a worker that has just left.
+        if isinstance(found, str | ModuleNotFoundError):
+            _check_version(found, _version(), f"the worker at {address}")
+
+
+def _check_version(found: object, wanted: str, who: str) -> None:
     if found != wanted:
         has = f"runs critdelay {found}" if isinstance(found, str) else "has no critdelay"
         raise CritdelayError(
-            f"{worker} {has}, but this process runs {wanted}; install the same version everywhere."
+            f"{who} {has}, but this process runs {wanted}; install the same version everywhere."
         )
