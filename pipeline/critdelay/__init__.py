@@ -8,14 +8,42 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from critdelay.comparison.compare import compare as compare
+    from critdelay.driver import open_result as open_result
+    from critdelay.driver import sweep as sweep
+    from critdelay.inputs.examples import example as example
+    from critdelay.inputs.load import load_system as load_system
+    from critdelay.inputs.models.feedback import feedback as feedback
+    from critdelay.inputs.models.quasi_polynomial import quasi_polynomial as quasi_polynomial
+    from critdelay.inputs.models.second_order import second_order as second_order
     from critdelay.inputs.system import DelaySystem as DelaySystem
+    from critdelay.plots.kinds import plot as plot
+    from critdelay.queries import crossings as crossings
+    from critdelay.queries import margin as margin
+    from critdelay.queries import pencil_diagnostics as pencil_diagnostics
+    from critdelay.queries import roots as roots
+    from critdelay.queries import stable_intervals as stable_intervals
+    from critdelay_solvers.errors import CritdelayError as CritdelayError
+    from critdelay_solvers.errors import CritdelayWarning as CritdelayWarning
+    from critdelay_solvers.errors import InputError as InputError
+    from critdelay_solvers.errors import UndecidedError as UndecidedError
 
 _HOMES = {
     "DelaySystem": "critdelay.inputs.system",
     "load_system": "critdelay.inputs.load",
     "example": "critdelay.inputs.examples",
+    "feedback": "critdelay.inputs.models.feedback",
+    "second_order": "critdelay.inputs.models.second_order",
+    "quasi_polynomial": "critdelay.inputs.models.quasi_polynomial",
+    "crossings": "critdelay.queries",
+    "pencil_diagnostics": "critdelay.queries",
+    "margin": "critdelay.queries",
+    "stable_intervals": "critdelay.queries",
+    "roots": "critdelay.queries",
     "sweep": "critdelay.driver",
     "open_result": "critdelay.driver",
+    "compare": "critdelay.comparison.compare",
+    "plot": "critdelay.plots.kinds",
     "CritdelayError": "critdelay_solvers.errors",
     "CritdelayWarning": "critdelay_solvers.errors",
     "InputError": "critdelay_solvers.errors",

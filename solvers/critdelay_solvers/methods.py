@@ -130,9 +130,10 @@ def _retry(
 
 
 def _attempt(problem: Problem, base: np.ndarray, direction: np.ndarray, method: str) -> Crossings:
-    sketch = problem.projection.sketch if problem.projection else problem.core
     try:
-        found = accept(problem.core, base, direction, METHODS[method].find(sketch, base, direction))
+        found = accept(
+            problem.core, base, direction, METHODS[method].find(problem.sketch, base, direction)
+        )
         residual = problem.residual(
             base[found.node] + found.theta[:, None] * direction, found.omega
         )

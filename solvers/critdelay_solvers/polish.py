@@ -7,6 +7,7 @@ import numpy as np
 
 from critdelay_solvers.eigenvalue import Eigenvalue, nearest
 from critdelay_solvers.model import Model
+from critdelay_solvers.tolerances import SHIFT
 
 _STEPS = 12
 _LONGEST = 0.2  # radians a step; beyond it the nearest eigenvalue may be another one
@@ -34,6 +35,59 @@ def onto_critical_set(
         return -(at.value.real / (normal * along).sum(axis=1))[:, None] * along
 
     return _newton(model, phases, omega, step)
+
+
+def project(
+    model: Model, phases: np.ndarray, omega: np.ndarray, rate: np.ndarray, reach: np.ndarray
+) -> Polished:
+    """The nearest critical points in the space of (phases, omega / rate), if within `reach`."""
+
+    def attempt(rows: np.ndarray, start: np.ndarray, frequency: np.ndarray) -> Polished:
+        def step(some: np.ndarray, _: np.ndarray, w: np.ndarray, at: Eigenvalue) -> np.ndarray:
+            return _shortest(at.value - 1j * w, at.gradient, -1j * rate[rows[some]])[:, :-1]
+
+        found = _newton(model, start, frequency, step)
+        moved = np.c_[found.phases - phases[rows], (found.omega - omega[rows]) / rate[rows]]
+        found.converged[np.linalg.norm(moved, axis=1) > reach[rows]] = False
+        return found
+
+    found = attempt(np.arange(len(omega)), phases, omega)
+    if len(rows := np.flatnonzero(~found.converged)):
+        again = attempt(rows, *_by_determinant(model, phases[rows], omega[rows], rate[rows]))
+        for kept, new in zip(_columns(found), _columns(again), strict=True):
+            kept[rows] = new
+    return found
+
+
+def _columns(found: Polished) -> list[np.ndarray]:
+    return [found.phases, found.omega, *found.eigenvalue, found.converged]
+
+
+def _by_determinant(
+    model: Model, phases: np.ndarray, omega: np.ndarray, rate: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A few Newton steps on det(A - i omega E), which is smooth where lambda has a branch point."""
+    for _ in range(3):
+        s, E = 1j * omega + SHIFT * model.scale, model.mass(phases)
+        inverse = np.linalg.inv(model.matrix(phases) - s[:, None, None] * E)
+        by_phase = np.einsum("pij,kji->pk", inverse, model.A[1:])
+        if model.H is not None:
+            by_phase -= s[:, None] * np.einsum("pij,kji->pk", inverse, model.H)
+        by_omega = -1j * rate * np.einsum("pii->p", inverse @ E)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            move = _shortest(np.ones(len(s)), -1j * np.exp(-1j * phases) * by_phase, by_omega)
+        move = np.nan_to_num(move).clip(-_LONGEST, _LONGEST)
+        phases, omega = phases + move[:, :-1], omega + rate * move[:, -1]
+    return phases, omega
+
+
+def _shortest(error: np.ndarray, by_phase: np.ndarray, by_omega: np.ndarray) -> np.ndarray:
+    """The least real x with error + (by_phase, by_omega) . x = 0."""
+    slopes = np.c_[by_phase, by_omega]
+    a, b = slopes.real, slopes.imag
+    aa, ab, bb = ((u * v).sum(axis=1) for u, v in ((a, a), (a, b), (b, b)))
+    along_a, along_b = ab * error.imag - bb * error.real, ab * error.real - aa * error.imag
+    return (along_a[:, None] * a + along_b[:, None] * b) / (aa * bb - ab**2)[:, None]
 
 
 def critical_delays(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from critdelay_solvers import bounds
+from critdelay_solvers import bounds, zero_root
 from critdelay_solvers.blocks import Blocks, split
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.model import Model, batches
@@ -59,9 +59,24 @@ class Problem:
         """The balanced and, where possible, projected part that depends on the delays."""
         return self.blocks.core
 
+    @property
+    def sketch(self) -> Model:
+        """The smallest model that is accurate enough to find candidates in."""
+        return self.projection.sketch if self.projection else self.core
+
     @cached_property
     def unprojected(self) -> "Problem":
         return replace(self, projection=None) if self.projection else self
+
+    @cached_property
+    def zero_multiplicity(self) -> int:
+        """The multiplicity of a root s = 0 that could not be split off the core."""
+        return zero_root.multiplicity(self.core)
+
+    @property
+    def fixed_on_axis(self) -> np.ndarray:
+        """The frequencies of the roots that are on the axis for all delays, of both signs."""
+        return np.r_[self.blocks.on_axis, np.zeros(self.zero_multiplicity)]
 
     @cached_property
     def highest_frequency(self) -> float:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from math import lcm
 
 import numpy as np
+import scipy.linalg
 
 from critdelay_solvers import zero_root
 from critdelay_solvers.accept import accept
@@ -17,6 +18,10 @@ from critdelay_solvers.search import search
 from critdelay_solvers.tolerances import EPS, ROUNDING, SAME_PHASE
 from critdelay_solvers.winding import count_unstable
 
+FRAGILE = (
+    "the difference part is not strongly stable: arbitrarily small errors in the delays "
+    "destabilise the system, so no delays count as stable."
+)
 _LARGEST_RATIO = 60
 _MOST_EVENTS = 10**6
 _MOST_SCANNED_TURNS = 3000
@@ -41,6 +46,9 @@ class Ray:
     is critical, and NaN if all that is known is that it exceeds `max_delay`."""
     unstable_at_zero: int
     """Roots of the delay-free system with Re s > 0."""
+    unstable_after_zero: int
+    """The same for the smallest t > 0, which differs if the delay-free system is marginal; -1 if
+    the system is not strongly stable."""
     fixed_on_axis: np.ndarray
     """Frequencies of roots that are on the axis for every t. Counts and intervals ignore them."""
     exhaustive: bool
@@ -58,15 +66,8 @@ def solve_ray(
     """
     choose_for_line(problem, method, np.eye(problem.m, dtype=int)[np.argmax(direction)])
     problem = problem_for(problem, method)
-    none = np.empty(0)
     if not problem.strongly_stable:
-        roots = np.linalg.eigvals(
-            np.linalg.pinv(problem.core.mass(0 * direction)) @ problem.core.A.sum(0)
-        )
-        at_zero = int((roots.real > 0).sum()) + problem.blocks.unstable
-        return Ray(
-            direction, max_delay or np.inf, none, none, none, [], 0, at_zero, none, True, False
-        )
+        return _fragile(problem, direction, max_delay)
     speeds, line = _restricted(problem, direction)
     first, period, omega, change = _first_passes(line, speeds, max_delay, method)
     real = zero_root.passages(line.core, speeds)
@@ -88,23 +89,52 @@ def solve_ray(
     stable = [(float(edges[j]), float(edges[j + 1])) for j in np.flatnonzero(counts == 0)]
     known = closed or earliest <= end
     margin = 0.0 if counts[0] else float(earliest) if known else np.nan
-    fixed = np.r_[
-        problem.blocks.on_axis, line.blocks.on_axis, [0] * zero_root.multiplicity(line.core)
-    ]
-    at_zero = int(count(np.zeros(1))[0])
-    exhaustive = bool(end >= last_stable)
     return Ray(
-        direction,
-        float(end),
-        delays,
-        omega,
-        change,
-        stable,
-        margin,
-        at_zero,
-        fixed,
-        exhaustive,
-        True,
+        direction=direction,
+        max_delay=float(end),
+        delays=delays,
+        omega=omega,
+        change=change,
+        stable_intervals=stable,
+        margin=margin,
+        unstable_at_zero=int(count(np.zeros(1))[0]),
+        unstable_after_zero=int(counts[0]),
+        fixed_on_axis=np.r_[problem.blocks.on_axis, line.fixed_on_axis],
+        exhaustive=bool(end >= last_stable),
+        strongly_stable=True,
+    )
+
+
+def reservations(strongly_stable: bool, fixed_on_axis: np.ndarray) -> list[str]:
+    """What must be said beside any answer about a system with these properties."""
+    found = [] if strongly_stable else [FRAGILE]
+    for omega, copies in zip(*np.unique(np.abs(fixed_on_axis), return_counts=True), strict=True):
+        root, copies = (f"+-{omega:.6g}i", copies // 2) if omega else ("0", copies)
+        found.append(
+            f"s = {root} is a permanent root{f' of multiplicity {copies}' * (int(copies) > 1)}, "
+            "whatever the delays. It is left out of all counts, so 'stable' means that every "
+            "other root is."
+        )
+    return found
+
+
+def _fragile(problem: Problem, direction: np.ndarray, max_delay: float | None) -> Ray:
+    model, none = problem.core, np.empty(0)
+    roots = scipy.linalg.eigvals(model.A.sum(axis=0), model.mass(0 * direction))
+    at_zero = int((roots.real[np.isfinite(roots)] > 0).sum()) + problem.blocks.unstable
+    return Ray(
+        direction=direction,
+        max_delay=max_delay or np.inf,
+        delays=none,
+        omega=none,
+        change=none,
+        stable_intervals=[],
+        margin=0.0,
+        unstable_at_zero=at_zero,
+        unstable_after_zero=-1,
+        fixed_on_axis=problem.blocks.on_axis,
+        exhaustive=True,
+        strongly_stable=False,
     )
 
 

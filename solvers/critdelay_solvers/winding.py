@@ -5,7 +5,6 @@ No root is computed. This settles the points that the stitched geometry cannot.
 
 import numpy as np
 
-from critdelay_solvers import zero_root
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.model import Model, batches
 from critdelay_solvers.problem import Problem
@@ -22,7 +21,7 @@ def count_unstable(problem: Problem, delays: np.ndarray) -> np.ndarray:
             f"a delay of {delays.max():g} spans more than {MOST_TURNS:,.0f} periods of this "
             f"system's fastest crossing (omega up to {top:g}); check its unit."
         )
-    zeros = zero_root.multiplicity(model)
+    zeros = problem.zero_multiplicity
     parts = [
         _count(model, delays[rows], top or model.scale, zeros)
         for rows in batches(len(delays), (model.m + 3) * model.n**2)

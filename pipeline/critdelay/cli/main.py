@@ -1,6 +1,7 @@
 """Pick the subcommand, and turn errors into one sentence and an exit status."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -57,6 +58,8 @@ def _dispatch(words: Sequence[str]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; the status is 0 when done, 2 for bad input and 1 for anything else."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)

@@ -1,0 +1,31 @@
+"""`critdelay report`: the answer in a store, in a few lines."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from critdelay.driver import open_result
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", help="a folder or an fsspec URL")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    return present(open_result(arguments.store), arguments.json, None)
+
+
+def present(result: Any, as_json: bool, page: Path | None) -> int:
+    """Print the answer and write the page. The status is 1 if there is no verdict to trust."""
+    summary = result.summary()
+    print(json.dumps(summary) if as_json else result.report(), flush=True)
+    if page is not None and summary["complete"]:
+        from critdelay.plots.page import write_page
+
+        write_page(result, page)
+        print(f"Report page: {page}", file=sys.stderr)
+    checks = [part.get("self_check", {}) for part in summary.get("members", [summary])]
+    return 0 if summary["complete"] and all(check.get("passed", True) for check in checks) else 1

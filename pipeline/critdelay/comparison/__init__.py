@@ -1,0 +1,1 @@
+"""The methods, or two stores, side by side."""

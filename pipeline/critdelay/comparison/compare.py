@@ -1,0 +1,182 @@
+"""`compare`, and what it returns."""
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from tabulate import tabulate
+
+from critdelay.comparison.scores import distance, tally
+from critdelay.comparison.trials import Trial, phases, read_store, run_method, stitched
+from critdelay.driver import open_result
+from critdelay.inputs.requests import as_system, check_grid, check_max_delay
+from critdelay.inputs.system import DelaySystem
+from critdelay.reporting.plain import plain
+from critdelay.result.shown import Shown
+from critdelay.result.single import Result
+from critdelay.stitch import shapes
+from critdelay.stitch.geometry import default_range
+from critdelay.stitch.points import Points
+from critdelay.sweeping.blas import one_blas_thread
+from critdelay.sweeping.job import check_method
+from critdelay_solvers.errors import InputError
+from critdelay_solvers.methods import METHODS
+from critdelay_solvers.problem import Problem, prepare
+
+if TYPE_CHECKING:
+    import xarray
+
+_DEFAULT_GRID = {2: 64, 3: 16}
+_MOST_NODES = 10**7
+_FORMATS = {"seconds": ".3g", "residual": ".1e", "distance": ".1e"}
+
+
+class Comparison(Shown):
+    """A score for each method or store: `report()`, `dataset` and `plot()` show it."""
+
+    def __init__(
+        self,
+        system: DelaySystem,
+        problem: Problem,
+        trials: dict[str, Trial],
+        grid: tuple[int, ...],
+        axis: int,
+        box: np.ndarray,
+    ) -> None:
+        self.system, self.max_delay = system, tuple(box.tolist())
+        self._trials, self._grid, self._axis = trials, grid, axis
+        scores = tally(list(trials.values()), problem, grid, axis)
+        order = np.argsort(scores["missed"], kind="stable")
+        sheets = [trial.sheets for trial in trials.values()]
+        reference = next((sheets[j] for j in order if sheets[j] is not None), None)
+        self._columns: dict[str, list[Any]] = {
+            "seconds": [trial.seconds for trial in trials.values()],
+            "nodes": [len(trial.nodes) for trial in trials.values()],
+            **scores,
+            "distance": [distance(own, reference, box) for own in sheets],
+            "sampled": [len(trial.nodes) < np.prod(grid) for trial in trials.values()],
+            "note": [trial.note for trial in trials.values()],
+        }
+
+    @property
+    def methods(self) -> list[str]:
+        """The rows' names."""
+        return list(self._trials)
+
+    @property
+    def dataset(self) -> "xarray.Dataset":
+        """The table, along the dimension `method`."""
+        import xarray
+
+        variables = {name: ("method", np.array(column)) for name, column in self._columns.items()}
+        return xarray.Dataset(variables, {"method": self.methods}, {"name": self.system.name})
+
+    def curves(self, method: str) -> list[shapes.Curve]:
+        """One row's stitched curves; none unless m = 2 and stitching was affordable."""
+        sheets = self._trials[method].sheets
+        return shapes.curves(sheets) if sheets is not None and self.system.m == 2 else []
+
+    def summary(self) -> dict[str, Any]:
+        """The table as plain data, ready for JSON."""
+        rows = {
+            method: {name: column[j] for name, column in self._columns.items()}
+            for j, method in enumerate(self.methods)
+        }
+        return plain({"name": self.system.name, "grid": self._grid, "methods": rows})
+
+    def report(self) -> str:
+        """The table as text."""
+        columns = {"method": self.methods} | {
+            name: [_cell(value, _FORMATS.get(name, ",.0f")) for value in column]
+            for name, column in self._columns.items()
+            if name != "sampled"
+        }
+        title = f"{self.system.name} (n = {self.system.n}, m = {self.system.m})"
+        return f"{title}\n{tabulate(columns, 'keys', disable_numparse=True)}"
+
+    __repr__ = report
+
+    def _points(self, method: str) -> Points:
+        trial = self._trials[method]
+        return Points.at_nodes(phases(trial.nodes, self._grid), trial.crossings, self._axis)
+
+
+def compare(
+    system: Any,
+    other: Any = None,
+    *,
+    grid: Any = None,
+    methods: Sequence[str] | None = None,
+    max_delay: Any = None,
+) -> Comparison:
+    """Run the methods on one grid, or set two stores or results of one system side by side.
+
+    By default every method that applies is run, on 64 nodes for two delays and 16 an axis for
+    three. A slow one is timed on a sample of the nodes, and labelled so.
+    """
+    with one_blas_thread():
+        if other is None:
+            return _of_methods(as_system(system), grid, methods, max_delay)
+        if grid is not None or methods is not None or max_delay is not None:
+            raise InputError("two stores bring their own grid, method and box; leave those out.")
+        return _of_stores(_result(system), _result(other))
+
+
+def _of_methods(
+    system: DelaySystem, grid: Any, methods: Sequence[str] | None, max_delay: Any
+) -> Comparison:
+    grid = check_grid(_DEFAULT_GRID.get(system.m, 6) if grid is None else grid, system.m) or ()
+    if (total := np.prod(grid, dtype=float)) > _MOST_NODES:
+        raise InputError(f"a grid of {total:,.0f} nodes is beyond {_MOST_NODES:,}; use fewer.")
+    limits = check_max_delay(max_delay, system.m)
+    names = [methods] if isinstance(methods, str) else list(methods or [])
+    names = names or [name for name in METHODS if name != "scalar" or system.n == 1]
+    for name in names:
+        check_method(name)
+    problem, axis = prepare(system.matrices, system.neutral), system.m - 1
+    trials = {name: run_method(problem, name, grid) for name in names}
+    found = [Points.at_nodes(phases(t.nodes, grid), t.crossings, axis) for t in trials.values()]
+    box = np.array(limits or [default_range(problem, Points.join(found))] * system.m)
+    for name, trial in trials.items():
+        if len(trial.nodes) == total:
+            trials[name] = trial._replace(sheets=stitched(system, problem, name, grid, box))
+    return Comparison(system, problem, trials, grid, axis, box)
+
+
+def _of_stores(first: Result, second: Result) -> Comparison:
+    results, settings = (first, second), first._stored.settings
+    theirs = second._stored.settings
+    if DelaySystem(*_matrices(first)) != DelaySystem(*_matrices(second)):
+        raise InputError("the two stores hold different systems; compare sweeps of one system.")
+    if (settings.grid, settings.axis) != (theirs.grid, theirs.axis):
+        raise InputError(
+            f"the stores' nodes differ: grids {settings.grid} and {theirs.grid}, solved for delays "
+            f"{settings.axis + 1} and {theirs.axis + 1}; sweep both on one grid."
+        )
+    box = np.minimum(first.max_delay, second.max_delay)
+    trials = {}
+    for label, result in zip(("first", "second"), results, strict=True):
+        result._needs_cube()
+        name = result._stored.location or label
+        trial = read_store(result._stored)._replace(sheets=result._sheets_in(box))
+        trials[f"{name} (again)" if name in trials else name] = trial
+    return Comparison(first.system, first._problem, trials, settings.grid, settings.axis, box)
+
+
+def _matrices(result: Result) -> tuple[Any, Any]:
+    return result.system.matrices, result.system.neutral
+
+
+def _result(source: Any) -> Result:
+    result = open_result(source) if isinstance(source, str | os.PathLike) else source
+    if not isinstance(result, Result):
+        raise InputError(
+            f"cannot compare a {type(result).__name__}; give two stores or results of one system "
+            "each, or one system with grid=."
+        )
+    return result
+
+
+def _cell(value: Any, form: str) -> str:
+    return value if isinstance(value, str) else "-" if np.isnan(value) else format(value, form)

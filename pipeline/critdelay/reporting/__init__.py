@@ -1,0 +1,1 @@
+"""Answers as plain data and as words. Light to import, since quick commands use it."""

@@ -1,0 +1,27 @@
+"""Answers as data that strict JSON can hold."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from critdelay_solvers.ray import Ray, reservations
+
+
+def plain(value: Any) -> Any:
+    """Lists, dictionaries and Python numbers; an infinite or unknown number becomes None."""
+    if isinstance(value, dict):
+        return {key: plain(entry) for key, entry in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def ray_summary(ray: Ray) -> dict[str, Any]:
+    """The fields of a ray. Since a margin of None may be infinite or unknown, a flag says which."""
+    notes = reservations(ray.strongly_stable, ray.fixed_on_axis)
+    return plain(
+        asdict(ray) | {"stable_for_all_delays": bool(np.isinf(ray.margin)), "notes": notes}
+    )

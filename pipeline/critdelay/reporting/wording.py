@@ -1,0 +1,197 @@
+"""Summaries in words. Each figure is marked as polished, sampled or a bound."""
+
+from collections.abc import Sequence
+from typing import Any
+
+_LISTED = 12
+_NORMS = {"2": "2-norm", "1": "1-norm", "inf": "max-norm"}
+_KINDS = {"polished": "polished", "sampled": "sampled: an upper bound", "certified": "certified"}
+
+
+def verdict_text(summary: dict[str, Any]) -> str:
+    """The answer in one sentence."""
+    verdict = summary["verdict"]
+    if verdict == "unfinished":
+        return _unfinished(summary)
+    if verdict == "not strongly stable":
+        return "Not strongly stable: arbitrarily small delay errors destabilise the system."
+    if not summary["self_check"]["passed"]:
+        return "No verdict: the self-check failed."
+    radius, unit = summary["radius"]["2"], _unit(summary)
+    if verdict == "stable for all delays":
+        proof = "certified" if radius["kind"] == "certified" else "no crossing found; not certified"
+        return f"Stable for all delays ({proof})."
+    if verdict == "unstable for all delays":
+        return "Unstable for all delays."
+    if verdict == "stable without delay":
+        size = summary["delay_names"][0] if summary["m"] == 1 else "|h|"
+        return (
+            f"Stable without delay, and for all delays with {size} < {radius['value']:.6g}{unit}."
+        )
+    if verdict == "marginal without delay":
+        return "Marginal without delay: roots lie on the imaginary axis at h = 0."
+    return f"Unstable without delay, with {_roots(summary['unstable_at_zero'])}."
+
+
+def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """A label and a line for each margin, each check and the computation."""
+    rows, unit = [], _unit(summary)
+    for norm, radius in summary.get("radius", {}).items():
+        if radius["value"] and (summary["m"] > 1 or norm == "2"):
+            label = "stability radius" if radius["stable"] else "nearest critical"
+            rows.append((label + f", {_NORMS[norm]}" * (summary["m"] > 1), _radius(radius, unit)))
+    if nominal := summary.get("nominal"):
+        state = "stable" if nominal["radius"]["stable"] else "NOT stable"
+        rows.append(("nominal delays", f"{_vector(nominal['delays'])}{unit}: {state}"))
+        if nominal["radius"]["value"] is not None:
+            rows.append(("nearest to nominal", _radius(nominal["radius"], unit)))
+    if box := summary.get("max_delay"):
+        limits = zip(summary["delay_names"], box, strict=True)
+        rows.append(("box", ", ".join(f"{name} <= {limit:g}{unit}" for name, limit in limits)))
+    if ray := summary.get("ray"):
+        rows.append(("stable intervals", f"{intervals_text(ray['stable_intervals'])} [polished]"))
+    if "stable_areas" in summary:
+        count = len(summary["stable_areas"])
+        pieces = f"{count} region{'s' * (count != 1)}, between {summary['curves']} critical curves"
+        rows.append(
+            (
+                "stable part",
+                f"{share_text(summary['stable_share'])} of the box, in {pieces} [sampled]",
+            )
+        )
+    elif "stable_share" in summary:
+        how = f"[sampled at {summary['share_samples']} points]"
+        rows.append(("stable part", f"{summary['stable_share']:.1%} of the box {how}"))
+    if summary.get("mesh_error"):
+        label = "curves" if summary["m"] == 2 else "surfaces"
+        error = f"{summary['mesh_error']:.1g} of the box [estimate]"
+        rows.append((label, f"vertices polished; between them within {error}"))
+    if "certificate" in summary and summary["m"] > 1:
+        rows.append(("completeness", _completeness(summary["certificate"])))
+    if check := summary.get("self_check"):
+        agreed = check["points"] - len(check["disagreements"])
+        text = f"counts agree with computed roots at {agreed} of {check['points']} points"
+        rows.append(
+            ("self-check", text if check["points"] else "not run: the roots are too costly")
+        )
+    return [*rows, ("sweep", _sweep(summary))]
+
+
+def describe(summary: dict[str, Any]) -> str:
+    """The report on one system."""
+    rows = facts(summary)
+    width = max(len(label) for label, _ in rows)
+    lines = [f"{summary['name']} (n = {summary['n']}, m = {summary['m']})", verdict_text(summary)]
+    lines += [f"WARNING: {text}" for text in summary["doubts"]]
+    lines += [f"Note: {text}" for text in summary["notes"] if "radius" in summary]
+    return "\n".join(lines + [f"  {label:<{width}}  {text}" for label, text in rows])
+
+
+def describe_family(summary: dict[str, Any]) -> str:
+    """The report on a family: a row for each value of the parameters."""
+    from tabulate import tabulate
+
+    rows, remarks = [], {}
+    for member in summary["members"]:
+        if "verdict" in member:
+            answer = {"answer": verdict_text(member)}
+        else:
+            intervals = intervals_text(member["stable_intervals"])
+            answer = {"delay margin": _margin(member), "stable intervals [polished]": intervals}
+        rows.append({name: f"{value:.6g}" for name, value in member["values"].items()} | answer)
+        remarks |= dict.fromkeys(f"Note: {text}" for text in member["notes"])
+        remarks |= dict.fromkeys(f"WARNING: {text}" for text in member.get("doubts", []))
+    table = tabulate(rows, "keys", disable_numparse=True) if rows else _unfinished(summary)
+    return "\n".join([summary["name"], *remarks, table, f"sweep: {_sweep(summary)}"])
+
+
+def describe_ray(name: str, unit: str, ray: dict[str, Any]) -> str:
+    """The report on one ray, beginning with the delay-free system."""
+    unit = f" {unit}" if unit else ""
+    marginal = 0 in ray["delays"]
+    state = "marginal, with roots on the imaginary axis" if marginal else "stable"
+    if ray["unstable_at_zero"]:
+        state = f"unstable, with {_roots(ray['unstable_at_zero'])}"
+    lines = [f"{name}: the delay-free system is {state}.", *(f"Note: {n}" for n in ray["notes"])]
+    if not ray["strongly_stable"]:
+        return "\n".join(lines)
+    if len(ray["direction"]) > 1:
+        lines.append(f"Along h = t * {_vector(ray['direction'], 10)}:")
+    end = "all t" if ray["max_delay"] is None else f"t <= {ray['max_delay']:.6g}{unit}"
+    beyond = "; none begins later" * (ray["exhaustive"] and ray["max_delay"] is not None)
+    lines += [
+        f"  delay margin      {_margin(ray, 10)}{unit * bool(ray['margin'])}",
+        f"  stable intervals  {intervals_text(ray['stable_intervals'], 10)} ({end}{beyond})",
+    ]
+    if ray["delays"]:
+        lines += ["", f"  {'critical t':<17} {'omega':<17} direction"]
+    for t, omega, change in zip(ray["delays"], ray["omega"], ray["change"], strict=True):
+        way = f"{change:+d} {'destabilising' if change > 0 else 'stabilising'}"
+        lines.append(f"  {t:<17.10g} {omega:<17.10g} {way if change else ' 0 touches the axis'}")
+    return "\n".join(lines)
+
+
+def intervals_text(intervals: Sequence[Sequence[float | None]], digits: int = 6) -> str:
+    """(lo, hi), (lo, hi), ...; None stands for infinity."""
+    shown = [_vector([lo, float("inf") if hi is None else hi], digits) for lo, hi in intervals]
+    more = [f"and {len(shown) - _LISTED} more"] * (len(shown) > _LISTED)
+    return ", ".join(shown[:_LISTED] + more) or "none"
+
+
+def share_text(share: float) -> str:
+    """A percentage that does not round a small island, stable or not, out of existence."""
+    if 1e-12 < 1 - share < 1e-3:
+        return f"all but {100 * (1 - share):.1g}%"
+    return f"{100 * share:.1g}%" if 0 < share < 1e-3 else f"{share:.1%}"
+
+
+def _margin(ray: dict[str, Any], digits: int = 6) -> str:
+    if ray["stable_for_all_delays"]:
+        return "infinite: stable for all delays"
+    if ray["margin"] is None:
+        return f"above {ray['max_delay']:.6g}"
+    if ray["margin"]:
+        return f"{ray['margin']:.{digits}g}"
+    never = ray["exhaustive"] and not ray["stable_intervals"]
+    return "0: unstable for all delays" if never else "0: small delays are unstable"
+
+
+def _radius(radius: dict[str, Any], unit: str) -> str:
+    where = f" at {_vector(radius['delays'], 5)}" * (len(radius["delays"]) > 1)
+    return f"{radius['value']:.6g}{unit}{where}, omega {radius['omega']:.5g} [{_KINDS[radius['kind']]}]"
+
+
+def _completeness(certificate: dict[str, float]) -> str:
+    if certificate["free"] == 1:
+        return "the whole phase torus is certified free of crossings [bound]"
+    return (
+        f"{int(1000 * certificate['free']) / 10}% of the phase torus certified free; a missed loop "
+        f"would have to hide in boxes up to {certificate['bound']:.2g} rad wide [bound]"
+    )
+
+
+def _sweep(summary: dict[str, Any]) -> str:
+    nodes = summary["nodes"]
+    odd = "".join(f", {nodes[kind]:,} {kind}" for kind in ("singular", "failed") if nodes[kind])
+    total = f"{nodes['total']:,} node{'s' * (nodes['total'] != 1)}"
+    return f"{total}{odd}, method {summary['method']}, in {summary['store'] or 'memory'}"
+
+
+def _unfinished(summary: dict[str, Any]) -> str:
+    nodes = summary["nodes"]
+    return (
+        f"No verdict: the cube is unfinished, with {nodes['unsolved']:,} nodes unsolved and "
+        f"{nodes['failed']:,} failed. Run the same sweep again to finish it."
+    )
+
+
+def _roots(count: int) -> str:
+    return f"{count} root{'s' * (count != 1)} in the right half-plane"
+
+
+def _unit(summary: dict[str, Any]) -> str:
+    return f" {summary['unit']}" if summary["unit"] else ""
+
+
+def _vector(values: Sequence[Any], digits: int = 6) -> str:
+    return f"({', '.join(f'{value:.{digits}g}' for value in values)})"

@@ -1,0 +1,117 @@
+"""One system's geometry, checked, with the root count that follows from it."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from critdelay.stability.counting import Counter
+from critdelay.stability.self_check import Check, self_check
+from critdelay.stitch import geometry as geometries
+from critdelay.stitch.effort import Effort, Mapper
+from critdelay.stitch.geometry import Geometry
+from critdelay.store.stored import StoredSweep
+from critdelay_solvers.problem import Problem
+from critdelay_solvers.winding import count_unstable
+
+_CLOSED = 1e-4  # radians; a doubtful cell below this is where curves truly meet
+_SIMPLICES_A_POINT = 20_000  # cost about as much as one count by the argument principle
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What every answer about a box of delays is read from."""
+
+    problem: Problem
+    geometry: Geometry
+    tolerance: float
+    check: Check
+
+    @cached_property
+    def unstable_at_zero(self) -> int:
+        return int(count_unstable(self.problem, np.zeros((1, self.problem.m)))[0])
+
+    def count(self, delays: np.ndarray) -> np.ndarray:
+        """Unstable roots at each row, from the mesh wherever it can be relied on.
+
+        Points outside the box or within the mesh's error of it go to the argument principle.
+        """
+        counts, open_ = np.zeros(len(delays), int), np.ones(len(delays), bool)
+        inside = np.flatnonzero((delays <= self.geometry.box).all(axis=1))
+        counter = self._counter
+        if counter and len(inside) and counter.size < _SIMPLICES_A_POINT * (100 + len(inside)):
+            counts[inside], open_[inside] = self.count_on_mesh(delays[inside])
+        if open_.any():
+            counts[open_] = count_unstable(self.problem, delays[open_])
+        return counts
+
+    def count_on_mesh(self, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The count as the mesh has it, and which points are too close to the mesh to trust it.
+
+        The count is anchored just off the origin, so that a delay-free system on or near the
+        boundary is put on the right side of it.
+        """
+        assert self._counter is not None
+        box = self.geometry.box
+        anchors = box * np.random.default_rng(0).random((12, len(box)))
+        anchors *= np.geomspace(0.01, 1, len(anchors))[:, None]
+        gained, near = self._counter(np.r_[anchors, delays])
+        clear = np.argmin(near[: len(anchors)])
+        base = count_unstable(self.problem, anchors[clear][None])[0] - gained[clear]
+        return base + gained[len(anchors) :], near[len(anchors) :] | near[clear]
+
+    @property
+    def mesh_counts(self) -> bool:
+        """Whether the mesh is whole, has passed its check, and holds every boundary."""
+        geometry = self.geometry
+        whole = geometry.mesh is not None and not geometry.gaps
+        return whole and self.check.passed and not self.problem.zero_multiplicity
+
+    @property
+    def doubts(self) -> list[str]:
+        """Reasons to distrust the curves or surfaces. Counts do not depend on them then."""
+        geometry, found = self.geometry, []
+        if not self.check.passed:
+            where = ", ".join(f"{h:.6g}" for h in self.check.disagreements[0])
+            found.append(
+                f"SELF-CHECK FAILED, also after further refinement: at the delays ({where}) the "
+                "count disagrees with the computed roots. Do not rely on this chart; try a finer "
+                "grid or rescaled matrices."
+            )
+        if geometry.unresolved > _CLOSED or (geometry.gaps and not geometry.unresolved):
+            found.append(
+                "the critical set could not be resolved everywhere, so its sheets may be "
+                f"incomplete or wrongly joined within cells up to {geometry.unresolved:.1g} rad wide."
+            )
+        if geometry.error > 2 * self.tolerance:
+            found.append(
+                f"the critical set is drawn to {geometry.error:.1g} of the box, not to "
+                f"{self.tolerance:.1g}; a smaller max_delay may help."
+            )
+        if geometry.tangencies > 8:
+            found.append(
+                "roots touch the imaginary axis without crossing it along a whole sheet; that "
+                "sheet counts for the stability radius, but is not drawn."
+            )
+        return found
+
+    @cached_property
+    def _counter(self) -> Counter | None:
+        mesh = self.geometry.mesh
+        return Counter(mesh, self.geometry.box) if mesh and self.mesh_counts else None
+
+
+def analyse(stored: StoredSweep, problem: Problem, mapper: Mapper) -> Analysis:
+    """Read the stored analysis, or make it. One that fails its check is redone more finely."""
+    tolerance = geometries.mesh_tolerance(stored)
+    if kept := geometries.load(stored):
+        return Analysis(problem, kept[0], tolerance, Check(**kept[1]))
+    effort = Effort(problem, mapper)
+    for thoroughness in (1, 4):
+        geometry = geometries.stitch(stored, effort, thoroughness)
+        analysis = Analysis(problem, geometry, tolerance, Check(0, []))
+        check = self_check(stored.system, problem, geometry.box, analysis.count)
+        if check.passed:
+            break
+    geometries.save(stored, geometry, asdict(check))
+    return replace(analysis, check=check)

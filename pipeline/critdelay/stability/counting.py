@@ -1,0 +1,120 @@
+"""Unstable roots at many delay vectors, from the sheets that the ray from the origin passes.
+
+The ray through h meets a simplex with vertices (psi_i, omega_i) where h = sum beta_i psi_i with
+every beta_i >= 0, and does so before it reaches h where sum beta_i omega_i > 1. The sign of
+det(psi) says which way the roots cross. No clipping is needed, even where omega changes sign.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from critdelay.stitch.branches import Box, Branches, branches, groups
+from critdelay.stitch.mesh import Mesh
+from critdelay.stitch.points import dot, expand, length
+from critdelay_solvers.model import generic_phases
+
+_MARGIN = 3.0  # times the estimated sag
+_ROUNDING = 1e-8  # of the box
+_PAIRS = 300_000
+
+
+class Counter:
+    """A mesh made ready for counting in one box."""
+
+    def __init__(self, mesh: Mesh, box: np.ndarray) -> None:
+        edges, of_simplex = mesh.edges()
+        in_phase, in_omega = (
+            _MARGIN * sag[of_simplex].max(axis=1) for sag in mesh.chords(edges).sag
+        )
+        self._box, self._weight = box, 2 * mesh.multiplicity
+        self._psi, self._omega = mesh.unwrapped()[0], mesh.points.omega[mesh.simplices]
+        self._in_phase, self._in_omega = length(in_phase / box), in_omega
+        pad = in_phase + (in_omega + _ROUNDING * np.abs(self._omega[:, 0]))[:, None] * box
+        first, counts = branches(self._psi, self._omega, Box.up_to(box), pad)
+        positive = self._omega.max(axis=1) + in_omega > 0
+        self._branches = Branches(first, counts * positive[:, None])
+        self.size = float(self._branches.totals.sum())
+        """The simplices in the box, over all branches: the fixed cost of a call."""
+
+    def __call__(self, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The roots gained since the origin, and which points are within the mesh's error of it."""
+        m = len(self._box)
+        # An irregular nudge keeps round delays' rays off the mesh's edges.
+        x = delays / self._box + _ROUNDING / 100 * generic_phases(m)
+        finder = _Finder(x[:, :-1] / x.sum(axis=1, keepdims=True))
+        gained, near = np.zeros(len(x)), np.zeros(len(x), bool)
+        reach = length(x)
+        for simplex, p in self._branches.batches():
+            psi = (self._psi[simplex] + 2 * np.pi * p[:, None]) / self._box
+            found = finder.spans(*_shadow(psi, self._in_phase[simplex]))
+            seen, piece = np.unique(found[0], return_inverse=True)
+            simplex, dual = simplex[seen], _cofactors(psi[seen])
+            volume, omega = dot(dual[:, 0], psi[seen, 0]), self._omega[simplex]
+            dual *= np.sign(volume)[:, None, None]
+            normal = np.einsum("si,sik->sk", omega, dual)
+            blur = length(normal) / np.maximum(
+                omega.mean(axis=1), _ROUNDING * np.abs(omega).max(axis=1)
+            )
+            fixed = blur * self._in_phase[simplex] + _ROUNDING * length(normal)
+            growing, change = (
+                blur * self._in_omega[simplex],
+                np.sign(volume) * self._weight[simplex],
+            )
+            for span, point in finder.pairs(*found[1:]):
+                s, here = piece[span], x[point]
+                beyond = dot(normal[s], here) - np.abs(volume)[s]
+                near[point[np.abs(beyond) <= fixed[s] + growing[s] * reach[point]]] = True
+                s, point, here = s[beyond > 0], point[beyond > 0], here[beyond > 0]
+                within = (np.einsum("pik,pk->pi", dual[s], here) > 0).all(axis=1)
+                gained += np.bincount(point[within], change[s[within]], len(x))
+        return gained.astype(int), near
+
+
+class _Finder:
+    """Points on a line or in a plane, sorted in strips so that a box holds a few runs of them."""
+
+    def __init__(self, u: np.ndarray) -> None:
+        self._strips = 1 if u.shape[1] == 1 else int(np.clip(np.sqrt(len(u)), 1, 256))
+        keys = 2 * self._strip(u[:, 0]) + u[:, -1]
+        self._order = np.argsort(keys)
+        self._keys = keys[self._order]
+
+    def spans(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The runs that are not empty: each one's box, start and length."""
+        first = self._strip(low[:, 0])
+        box, offset = expand(self._strip(high[:, 0]) - first + 1)
+        base = 2 * (first[box] + offset)
+        start = np.searchsorted(self._keys, base + low[box, -1].clip(0, 1.5))
+        count = np.searchsorted(self._keys, base + high[box, -1].clip(-0.5, 1), "right") - start
+        return box[count > 0], start[count > 0], count[count > 0]
+
+    def pairs(
+        self, start: np.ndarray, count: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each run with each of its points, a bounded number at a time."""
+        for rows in groups(count, _PAIRS):
+            span, offset = expand(count[rows])
+            span += rows.start
+            yield span, self._order[start[span] + offset]
+
+    def _strip(self, u: np.ndarray) -> np.ndarray:
+        return (u * self._strips).clip(0, self._strips - 1).astype(int)
+
+
+def _shadow(psi: np.ndarray, pad: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Bounds on psi / sum(psi), the direction from the origin, over each widened simplex."""
+    total = psi.sum(axis=2)
+    least = total.min(axis=1)
+    around_origin = (least <= 4 * pad)[:, None]
+    u = psi[..., :-1] / np.where(around_origin, 1, total)[..., None]
+    margin = 2 * pad[:, None] / np.where(around_origin, 1, least[:, None]) + _ROUNDING
+    low, high = u.min(axis=1) - margin, u.max(axis=1) + margin
+    return np.where(around_origin, 0, low), np.where(around_origin, 1, high)
+
+
+def _cofactors(psi: np.ndarray) -> np.ndarray:
+    """Rows whose products with h are det(psi) beta_i."""
+    if psi.shape[1] == 2:
+        return psi[:, ::-1, ::-1] * np.array([[1, -1], [-1, 1]])
+    return np.cross(psi[:, [1, 2, 0]], psi[:, [2, 0, 1]])

@@ -1,0 +1,131 @@
+"""The critical delay vector nearest to a nominal one."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from critdelay.stability.analysis import Analysis
+from critdelay.stability.zero_line import zero_plane
+from critdelay.stitch.points import Points
+from critdelay_solvers import zero_root
+from critdelay_solvers.eigenvalue import nearest
+from critdelay_solvers.errors import InputError
+from critdelay_solvers.methods import choose, solve_nodes
+from critdelay_solvers.nearest_critical import nearest_critical, nearest_on_plane
+from critdelay_solvers.problem import Problem
+
+_STARTS_A_DELAY = 5
+_SPACING = {2: 0.1, 3: 0.3}  # radians between samples; 1 for more delays
+
+
+@dataclass(frozen=True, eq=False)
+class Radius:
+    """No delay vector closer than `value` to the nominal one is critical."""
+
+    value: float
+    """inf where nothing is critical."""
+    delays: np.ndarray | None
+    """The nearest critical delay vector."""
+    omega: float | None
+    stable: bool
+    """Whether the nominal delays are stable. If not, `value` is no margin of safety."""
+    kind: Literal["polished", "sampled", "certified"]
+    """polished: the best local minimum, on the true equation. sampled: the least over the points
+    found, so an upper bound. certified: proved."""
+
+
+def check_norm(norm: Any) -> float:
+    """1, 2 or inf, from a number or its name."""
+    names = {"1": 1, "2": 2, "inf": np.inf, "max": np.inf}
+    value = names.get(norm.lower()) if isinstance(norm, str) else norm
+    if isinstance(value, bool) or np.ndim(value) or value not in (1, 2, np.inf):
+        raise InputError(f"norm is {norm!r}; use 1, 2 or inf.")
+    return float(value)  # type: ignore[arg-type]
+
+
+def stability_radius(analysis: Analysis, norm: float, nominal: np.ndarray) -> Radius:
+    """Polish the most promising samples. The answer is not confined to the box."""
+    problem, geometry = analysis.problem, analysis.geometry
+    stable = not analysis.count(nominal[None])[0]
+    parts = [geometry.samples, _on_axes(problem)]
+    points = Points.join(parts + ([geometry.mesh.points] if geometry.mesh else []))
+    points = points.take(points.omega > 0)
+    found: list[tuple[np.ndarray, float, Any]] = []
+    if len(points.omega):
+        delays = _nearest_branch(points, nominal, 0)
+        best = np.argmin(np.linalg.norm(delays - nominal, norm, axis=1))
+        exact = problem.m == 1 or _is_tangent(problem, points.take(np.array([best])))
+        found.append((delays[best], points.omega[best], "polished" if exact else "sampled"))
+        for start, omega in _starts(points, nominal, norm) if problem.m > 1 else []:
+            if polished := nearest_critical(problem.core, start, omega, nominal, norm):
+                found.append((*polished, "polished"))
+    found += _passages(problem, nominal, norm)
+    if not found:
+        certified = geometry.certificate.free == 1
+        return Radius(np.inf, None, None, stable, "certified" if certified else "sampled")
+    values = np.array([np.linalg.norm(entry[0] - nominal, norm) for entry in found])
+    handicap = np.array([1e-9 * (entry[2] == "sampled") for entry in found])
+    best = np.argmin(values * (1 + handicap))
+    delays, omega, kind = found[best]
+    return Radius(float(values[best]), delays, float(omega), stable and bool(values[best]), kind)
+
+
+def _on_axes(problem: Problem) -> Points:
+    """The exact crossings with all phases but one at zero: the corners of the faces h_k = 0."""
+    phi, parts = np.zeros((1, problem.m - 1)), []
+    for axis in range(problem.m):
+        found = solve_nodes(problem, phi, choose(problem, axis=axis).method, axis)
+        parts.append(Points.at_nodes(phi, found, axis))
+    return Points.join(parts)
+
+
+def _is_tangent(problem: Problem, point: Points) -> bool:
+    """An isolated critical point, or the origin of a marginal system, needs no polish."""
+    gradient = nearest(problem.core, point.phases, point.omega).gradient
+    return not point.phases.any() or bool(
+        np.abs(gradient.real).max() < 1e-7 * np.abs(gradient).max()
+    )
+
+
+def _nearest_branch(points: Points, nominal: np.ndarray, slack: float) -> np.ndarray:
+    """Each point's delays nearest to the nominal ones; a phase may fall short of 0 by `slack`."""
+    omega = points.omega[:, None]
+    psi = points.phases + 2 * np.pi * np.rint((omega * nominal - points.phases) / (2 * np.pi))
+    return np.where(psi < -slack, psi + 2 * np.pi, psi.clip(0)) / omega
+
+
+def _starts(points: Points, nominal: np.ndarray, norm: float) -> list[tuple[np.ndarray, float]]:
+    """The nearest samples that are far enough apart to lead to different minima."""
+    spacing = _SPACING.get(len(nominal), 1.0)
+    delays = np.r_[_nearest_branch(points, nominal, 0), _nearest_branch(points, nominal, spacing)]
+    omega, normal = np.tile(points.omega, 2), np.tile(points.normal, (2, 1))
+    values = np.linalg.norm(delays - nominal, norm, axis=1)
+    reference = values[: len(points.omega)].min()
+    rows = np.flatnonzero(
+        values <= 1.3 * reference + np.minimum(spacing / omega, 3 * reference + nominal.max())
+    )
+    starts = []
+    while len(rows) and len(starts) < _STARTS_A_DELAY * len(nominal):
+        j = rows[np.argmin(values[rows])]
+        starts.append((delays[j], float(omega[j])))
+        close = np.abs(delays[rows] - delays[j]).max(axis=1) * omega[j] < 3 * spacing
+        close &= np.abs(omega[rows] - omega[j]) < 0.15 * omega[j]
+        close &= (normal[rows] @ normal[j] > 0) | (rows == j)
+        rows = rows[~close]
+    return starts
+
+
+def _passages(
+    problem: Problem, nominal: np.ndarray, norm: float
+) -> list[tuple[np.ndarray, float, str]]:
+    """The nearest delays at which a real root passes through a permanent one at s = 0."""
+    if not problem.zero_multiplicity:
+        return []
+    if (plane := zero_plane(problem)) is not None:
+        point = nearest_on_plane(plane, nominal, norm)
+        return [] if point is None else [(point, 0.0, "polished")]
+    rays = np.r_[np.eye(problem.m), np.random.default_rng(0).random((200, problem.m))]
+    return [
+        (t * ray, 0.0, "sampled") for ray in rays for t in zero_root.passages(problem.core, ray)
+    ]

@@ -1,0 +1,82 @@
+"""The polygons into which critical curves cut a box of two delays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from critdelay.stitch.shapes import Curve
+from critdelay_solvers.errors import UndecidedError
+
+_PROBES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A connected set of delays with one number of unstable roots."""
+
+    boundary: np.ndarray
+    """The outer ring, shape (k, 2), anticlockwise, ending with its first point."""
+    holes: list[np.ndarray]
+    area: float
+    unstable_roots: int
+    inside: np.ndarray
+    """A point of the region, at which `unstable_roots` was counted."""
+
+    @property
+    def stable(self) -> bool:
+        return self.unstable_roots == 0
+
+
+def regions(
+    curves: list[Curve], box: np.ndarray, count: Callable[[np.ndarray], np.ndarray], error: float
+) -> list[Region]:
+    """All regions, largest first. `error` is that of the curves, as a share of the box."""
+    lines = [shapely.LineString(_overshot(curve.delays / box, 4 * error)) for curve in curves]
+    square = shapely.box(0, 0, 1, 1)
+    noded = shapely.union_all([square.boundary, *lines])
+    cells = shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
+    inside = shapely.get_coordinates(shapely.point_on_surface(cells))
+    within = ((inside > 0) & (inside < 1)).all(axis=1) & (shapely.area(cells) > 1e-16)
+    cells, inside = shapely.orient_polygons(cells[within]), inside[within]
+    counts = count(inside * box)
+    _confirm_stable(cells[counts == 0], lambda points: count(points * box), error)
+    return [
+        Region(
+            np.array(cells[j].exterior.coords) * box,
+            [np.array(ring.coords) * box for ring in cells[j].interiors],
+            float(cells[j].area * box.prod()),
+            int(counts[j]),
+            inside[j] * box,
+        )
+        for j in np.argsort(-shapely.area(cells))
+    ]
+
+
+def _overshot(path: np.ndarray, by: float) -> np.ndarray:
+    """Lengthen a curve that ends inside the box, so that it meets the one that it ends on."""
+    if (path[0] == path[-1]).all():
+        return path
+    for _ in range(2):
+        if ((path[-1] > 0) & (path[-1] < 1)).all():
+            back = np.linalg.norm(path - path[-1], axis=1)
+            heading = path[-1] - path[np.flatnonzero(back >= min(by, back.max()))[-1]]
+            path = np.r_[path, [path[-1] + by * heading / np.linalg.norm(heading)]]
+        path = path[::-1]
+    return path
+
+
+def _confirm_stable(
+    cells: np.ndarray, count: Callable[[np.ndarray], np.ndarray], error: float
+) -> None:
+    """A missing curve would merge an unstable region into a stable one: probe each all round."""
+    cores = shapely.get_parts(shapely.buffer(cells, -10 * error, quad_segs=1))
+    rings = shapely.get_exterior_ring(cores[~shapely.is_empty(cores)])[:, None]
+    shares = (np.arange(_PROBES) + 0.5) / _PROBES
+    probes = shapely.get_coordinates(shapely.line_interpolate_point(rings, shares, normalized=True))
+    if count(probes).any():
+        raise UndecidedError(
+            "the curves do not enclose the stable regions, so none can be drawn; "
+            "`unstable_roots` still gives the count at any delays."
+        )

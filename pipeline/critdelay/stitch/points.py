@@ -1,0 +1,60 @@
+"""Points of the critical set."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from critdelay_solvers.crossings import Crossings, wrap
+
+_TINY = np.finfo(float).tiny
+
+
+class Points(NamedTuple):
+    """Solutions of lambda(phases) = i omega, with g = d(lambda)/d(phases)."""
+
+    phases: np.ndarray
+    omega: np.ndarray
+    gradient: np.ndarray
+
+    @classmethod
+    def none(cls, m: int) -> "Points":
+        return cls(np.empty((0, m)), np.empty(0), np.empty((0, m), complex))
+
+    @classmethod
+    def join(cls, parts: Sequence["Points"]) -> "Points":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @classmethod
+    def at_nodes(cls, phi: np.ndarray, found: Crossings, axis: int) -> "Points":
+        """The crossings of a batch of nodes, with the solved phase put in its place."""
+        phases = np.insert(phi[found.node], axis, found.theta, axis=1)
+        return cls(phases, found.omega, found.gradient.astype(complex))
+
+    def take(self, rows: np.ndarray) -> "Points":
+        return Points(*(column[rows] for column in self))
+
+    def upright(self) -> "Points":
+        """Each point or its mirror image, whichever has omega > 0, with phases in [0, 2 pi)."""
+        sign = np.sign(self.omega)[:, None]
+        gradient = sign * self.gradient.real + 1j * self.gradient.imag
+        return Points(wrap(sign * self.phases), np.abs(self.omega), gradient).take(self.omega != 0)
+
+    @property
+    def normal(self) -> np.ndarray:
+        """The unit normal on the torus, pointing to where A(phi) has more unstable eigenvalues."""
+        return self.gradient.real / (length(self.gradient.real)[:, None] + _TINY)
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.einsum("...k,...k->...", a, b)
+
+
+def length(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(dot(vectors, vectors.conj()).real)
+
+
+def expand(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row number repeated counts[row] times, and 0 .. counts[row] - 1 beside it."""
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]

@@ -1,0 +1,116 @@
+"""Polish a critical delay vector to a local minimum of its distance from a nominal one."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+
+from critdelay_solvers.eigenvalue import nearest
+from critdelay_solvers.model import Model
+from critdelay_solvers.polish import critical_delays
+
+_TRUST = 0.5  # radians; within this the eigenvalue nearest to i omega stays the same one
+
+_Equations = Callable[[np.ndarray, float], tuple[np.ndarray, np.ndarray]]
+
+
+def nearest_critical(
+    model: Model, delays: np.ndarray, omega: float, nominal: np.ndarray, norm: float
+) -> tuple[np.ndarray, float] | None:
+    """Minimise ||h - nominal|| subject to lambda(omega h) = i omega and h >= 0, from a start nearby.
+
+    Returns h and omega, or None if the end point does not satisfy the equation.
+    """
+    for _ in range(8):
+        reach = _TRUST / omega
+        size = max(float(np.linalg.norm(delays - nominal, norm)), 1e-3 * reach)
+        moved, ratio = _minimise(_crossing(model, omega, size), delays, reach, nominal, norm, size)
+        settled = np.abs(moved - delays).max() < 0.99 * reach and 0.51 < ratio < 1.99
+        delays, omega = moved, omega * ratio
+        if settled:
+            break
+    for freedom in (delays > 0, np.ones(len(delays))):
+        h, found = critical_delays(model, delays[None], np.array([omega]), 1.0 * freedom)
+        if found.converged[0] and found.omega[0] > 0 and (h >= 0).all():
+            return h[0], float(found.omega[0])
+    return None
+
+
+def nearest_on_plane(plane: np.ndarray, nominal: np.ndarray, norm: float) -> np.ndarray | None:
+    """The same for plane[0] + plane[1:] . h = 0; None if the plane misses h >= 0."""
+    offset, normal = plane[0], plane[1:]
+    if offset and (offset * normal >= 0).all():
+        return None
+    start = np.zeros(len(normal))
+    if offset:
+        best = np.argmin(offset * normal)
+        start[best] = -offset / normal[best]
+    size = float(np.linalg.norm(start - nominal, norm))
+    if not size:
+        return start
+    scale = np.linalg.norm(normal) * size
+
+    def equations(h: np.ndarray, _: float) -> tuple[np.ndarray, np.ndarray]:
+        return np.array([offset + normal @ h]) / scale, np.r_[normal, 0][None] / scale
+
+    return _minimise(equations, start, np.inf, nominal, norm, size)[0]
+
+
+def _crossing(model: Model, omega: float, size: float) -> _Equations:
+    """lambda - i omega as two real equations of order one, with derivatives by h and omega's ratio."""
+    scale = 0.0
+
+    def equations(h: np.ndarray, ratio: float) -> tuple[np.ndarray, np.ndarray]:
+        nonlocal scale
+        w = omega * ratio
+        at = nearest(model, w * h[None], np.array([w]))
+        g, error = at.gradient[0], at.value[0] - 1j * w
+        scale = scale or float(np.linalg.norm(g)) * omega * size or 1.0
+        slopes = np.r_[w * g, omega * (g @ h - 1j)] / scale
+        return np.array([error.real, error.imag]) / scale, np.array([slopes.real, slopes.imag])
+
+    return equations
+
+
+def _minimise(
+    equations: _Equations,
+    start: np.ndarray,
+    reach: float,
+    nominal: np.ndarray,
+    norm: float,
+    size: float,
+) -> tuple[np.ndarray, float]:
+    """SLSQP in d = (h - nominal) / size, omega's ratio to its start, and bounds on |d|."""
+    m = len(start)
+    spread = np.eye(m) if norm == 1 else np.ones((m, 1))
+    extra = 0 if norm == 2 else spread.shape[1]
+    d = (start - nominal) / size
+    x = np.r_[d, 1.0, np.abs(d) if norm == 1 else [np.abs(d).max()] * extra]
+    low, high = (np.maximum(start - reach, 0) - nominal) / size, (start + reach - nominal) / size
+
+    def objective(x: np.ndarray) -> tuple[float, np.ndarray]:
+        if norm == 2:
+            return x[:m] @ x[:m] / 2, np.r_[x[:m], 0]
+        return x[m + 1 :].sum(), np.r_[np.zeros(m + 1), np.ones(extra)]
+
+    def jacobian(x: np.ndarray) -> np.ndarray:
+        slopes = equations(nominal + size * x[:m], x[m])[1]
+        return np.c_[slopes[:, :m] * size, slopes[:, m], np.zeros((len(slopes), extra))]
+
+    constraints = [
+        {"type": "eq", "fun": lambda x: equations(nominal + size * x[:m], x[m])[0], "jac": jacobian}
+    ]
+    if extra:
+        G = np.block([[sign * np.eye(m), np.zeros((m, 1)), spread] for sign in (1, -1)])
+        constraints.append({"type": "ineq", "fun": lambda x: G @ x, "jac": lambda _: G})
+    x = minimize(
+        objective,
+        x,
+        jac=True,
+        method="SLSQP",
+        bounds=[*zip(low, high, strict=True), (0.5, 2), *[(0, None)] * extra],
+        constraints=constraints,
+        options={"ftol": 1e-13, "maxiter": 60},
+    ).x
+    h = nominal + size * x[:m]
+    return np.where(h > 1e-9 * size, h, 0.0), float(x[m])
