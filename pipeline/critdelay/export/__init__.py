@@ -1,0 +1,1 @@
+"""Curves, regions, intervals and surfaces as files for other programs."""

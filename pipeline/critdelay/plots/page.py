@@ -1,0 +1,36 @@
+"""The report page: the verdict, the picture, the margins, the checks and the computation."""
+
+from html import escape
+from typing import Any
+
+import critdelay
+from critdelay.export.destination import check_destination, replacing
+from critdelay.plots import answer
+from critdelay.plots.kinds import describe
+from critdelay.plots.render.html import document, embedded
+from critdelay_solvers.errors import CritdelayError
+
+_METHOD = (
+    "Delays are critical when a characteristic root lies on the imaginary axis. They were found "
+    "from eigenvalue problems in the phases ω·h, after E. Jarlebring, “Critical delays and "
+    "polynomial eigenvalue problems”. A <em>polished</em> figure is solved on the true equation, "
+    "a <em>sampled</em> one is read from computed points, and a <em>bound</em> is proved."
+)
+
+
+def write_page(result: Any, path: Any) -> None:
+    """One file that opens offline, for a `Result` or a `FamilyResult`."""
+    target, summary = check_destination(path, (".html",)), result.summary()
+    try:
+        picture = embedded(describe(result))
+    except CritdelayError as error:
+        picture = answer.warning(f"there is no picture: {error}")
+    body = [
+        f"<h1>{escape(summary['name'])}</h1>",
+        answer.verdict(summary),
+        picture,
+        *(f"<h2>{heading}</h2>{html}" for heading, html in answer.sections(summary).items()),
+        f"<p>{_METHOD}</p><p>critdelay {critdelay.__version__}</p>",
+    ]
+    with replacing(target) as draft:
+        draft.write_text(document(summary["name"], "\n".join(body)), "utf-8", "backslashreplace")

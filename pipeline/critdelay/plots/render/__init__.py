@@ -1,0 +1,1 @@
+"""Described pictures in the hands of hvplot, plotly and matplotlib."""

@@ -1,0 +1,1 @@
+"""What each kind of picture shows. Nothing here imports a plotting library."""

@@ -1,0 +1,131 @@
+"""The stability chart of two delays."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from critdelay.plots.picture import (
+    ALERT,
+    INK,
+    STABLE,
+    STABLE_EDGE,
+    Areas,
+    Axis,
+    Layer,
+    Lines,
+    Marks,
+    Picture,
+    Texts,
+)
+from critdelay.plots.subjects.labels import (
+    frequency_label,
+    sentence,
+    title_of,
+    warnings_of,
+    whole,
+    with_unit,
+)
+from critdelay.plots.subjects.strokes import strokes
+from critdelay.stability.regions import Region
+from critdelay.stitch.shapes import Curve
+from critdelay_solvers.errors import InputError, UndecidedError
+
+# Lengths are shares of the box.
+_TINY = 0.01
+_ROOM_FOR_A_DIGIT = 0.008
+_MOST_COUNTS = 150
+_MOST_HOVERED = 1500
+
+
+def chart(subject: Any) -> Picture:
+    """For a result or a slice. Only regions counted as stable are shaded."""
+    system, box = subject.system, np.array(subject.max_delay)
+    names = getattr(subject, "delay_names", system.delay_names)
+    curves, warnings = subject.curves(), warnings_of(subject)
+    try:
+        regions = subject.regions()
+    except (InputError, UndecidedError) as error:
+        regions = []
+        said = [] if sentence(str(error)) in warnings else [sentence(str(error))]
+        warnings = [
+            "Curves only: nothing is shaded, since stability is undecided.",
+            *said,
+            *warnings,
+        ]
+    stable = [region for region in regions if region.stable]
+    counts = _counts(regions, box)
+    layers = [
+        _areas([r for r in regions if not r.stable][:_MOST_HOVERED], None, ""),
+        _areas(stable, STABLE, "stable"),
+        strokes(curves, box),
+        counts,
+        *_islands(curves, stable, box),
+        *(_margins(subject, box) if regions and subject is whole(subject) else []),
+    ]
+    notes = ["Numbers count the roots with Re s > 0."] * bool(counts.texts)
+    if regions and not stable:
+        notes.append("No delays in this box are stable.")
+    if regions and not curves:
+        notes.append("No critical curve was found in this box.")
+    x, y = (Axis(with_unit(name, system.unit), 0, h) for name, h in zip(names, box, strict=True))
+    return Picture(title_of(subject), x, y, layers, notes, warnings, frequency_label(system.unit))
+
+
+def _areas(regions: list[Region], colour: str | None, label: str) -> Areas:
+    polygons = [[region.boundary, *region.holes] for region in regions]
+    return Areas(polygons, colour, label, {"unstable roots": [r.unstable_roots for r in regions]})
+
+
+def _counts(regions: list[Region], box: np.ndarray) -> Texts:
+    """Each count at the centre of the largest circle in its region, if it fits there."""
+    roomy = [r for r in regions if r.area > box.prod() * np.pi * _ROOM_FOR_A_DIGIT**2]
+    roomy = sorted(roomy, key=lambda region: not region.stable)[:_MOST_COUNTS]
+    points, texts = [], []
+    for region in roomy:
+        polygon = shapely.Polygon(region.boundary / box, [hole / box for hole in region.holes])
+        spoke = shapely.maximum_inscribed_circle(polygon, 0.003)
+        text = str(region.unstable_roots)
+        if spoke.length > _ROOM_FOR_A_DIGIT * (1 + 0.5 * len(text)):
+            points.append(spoke.coords[0] * box)
+            texts.append(text)
+    return Texts(np.reshape(points, (-1, 2)), texts)
+
+
+def _islands(curves: list[Curve], stable: list[Region], box: np.ndarray) -> list[Layer]:
+    """Markers for what would otherwise hide in a pixel, stable or not."""
+
+    def tiny(path: np.ndarray) -> bool:
+        return bool((np.ptp(path, axis=0) < _TINY * box).all())
+
+    specks = np.reshape([region.inside for region in stable if tiny(region.boundary)], (-1, 2))
+    closed = [c.delays for c in curves if np.array_equal(c.delays[0], c.delays[-1])]
+    loops = [path for path in closed if tiny(path)]
+    return [
+        Marks(
+            np.reshape([path.mean(axis=0) for path in loops], (-1, 2)),
+            "ring",
+            ALERT,
+            "tiny critical loop: zoom in",
+            13,
+            tips={"width": [np.ptp(path, axis=0).max() for path in loops]},
+        ),
+        Marks(specks, "diamond", STABLE_EDGE, "tiny stable region", 9),
+    ]
+
+
+def _margins(result: Any, box: np.ndarray) -> list[Layer]:
+    """The radius, if it is a margin of safety, and the system's nominal delays."""
+    layers: list[Layer] = []
+    radius, nominal = result.stability_radius(), result.system.delays
+    if radius.stable and radius.value < np.linalg.norm(box):
+        angle = np.linspace(0, np.pi / 2, 91)
+        arc = radius.value * np.c_[np.cos(angle), np.sin(angle)]
+        label = f"stability radius {radius.value:.5g}"
+        layers += [
+            Lines([arc], INK, label, 1.2, "dashed"),
+            Marks(radius.delays[None], "dot", tips={"radius": [radius.value], "ω": [radius.omega]}),
+        ]
+    if nominal is not None and (nominal <= box).all():
+        layers.append(Marks(np.array([nominal]), "star", INK, "nominal delays", 12))
+    return layers

@@ -1,0 +1,149 @@
+"""Answers against a model parameter. Nothing is drawn between the values that were swept."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from critdelay.inputs.requests import check_max_delay
+from critdelay.plots.picture import (
+    ALERT,
+    INK,
+    STABLE,
+    STABLE_EDGE,
+    Axis,
+    Layer,
+    Marker,
+    Marks,
+    Picture,
+    Slides,
+)
+from critdelay.plots.subjects.labels import frequency_label, held_text, warnings_of, with_unit
+from critdelay.plots.subjects.ray import bars, ray_warnings, slivers, stacked_intervals
+from critdelay.stability.radius import check_norm
+
+_MOST_SLIDES = 12
+_WIDEST_BAR = 0.025  # of the axis
+_STATES: dict[str, tuple[Marker, str]] = {
+    "stability radius": ("dot", STABLE_EDGE),
+    "stable for all delays (certified)": ("triangle", STABLE_EDGE),
+    "no crossing found (not certified)": ("triangle", INK),
+    "not stable for small delays": ("cross", ALERT),
+    "no verdict": ("square", ALERT),
+}
+
+
+def parameter_chart(family: Any, max_delay: Any = None) -> Picture | Slides:
+    """For one delay: the stable intervals at each value of the parameter."""
+    limit = check_max_delay(max_delay, 1)
+    # Where a crossing is about to vanish its delays run off to infinity, hence the median.
+    end = limit[0] if limit else float(np.median([m.max_delay[0] for _, m in family._all()]))
+    return _over_others(family, lambda line: _intervals(line, end))
+
+
+def parameter_radius(family: Any, norm: Any = 2) -> Picture | Slides:
+    """The stability radius at each value of the parameter."""
+    return _over_others(family, lambda line: _radii(line, check_norm(norm)))
+
+
+def _over_others(family: Any, draw: Callable[[Any], Picture]) -> Picture | Slides:
+    """The parameter with the most values gets the axis; any others get a slider."""
+    longest = max(family.parameters, key=lambda name: len(family.parameters[name]))
+    others = {name: axis for name, axis in family.parameters.items() if name != longest}
+    if not others:
+        return draw(family)
+    choices = [dict(zip(others, values, strict=True)) for values in product(*others.values())]
+    shown = np.unique(np.linspace(0, len(choices) - 1, _MOST_SLIDES).round().astype(int))
+    thinned = f"{len(shown)} of the {len(choices)} settings of {', '.join(others)} are shown."
+    members, pictures = family._all(), {}
+    for values in (choices[j] for j in shown):
+        line = family.sel(**values)
+        # The members that are already analysed are handed on, so that none is analysed twice.
+        same = [member for at, member in members if values.items() <= at.items()]
+        line._members = {(j,): member for j, member in enumerate(same)}
+        picture, caption = draw(line), held_text(values)
+        notes = picture.notes + [thinned] * (len(shown) < len(choices))
+        pictures[caption] = replace(picture, title=f"{picture.title} with {caption}", notes=notes)
+    return Slides(family._stored.family.name, pictures)
+
+
+def _intervals(line: Any, end: float) -> Picture:
+    ((name, values),) = line.parameters.items()
+    members = [member for _, member in line._all()]
+    found, system = [member.margin(max_delay=end) for member in members], members[0].system
+    axis = _parameter_axis(name, values)
+    spans, level = stacked_intervals(found, values)
+    stable = bars(spans, *_sides(axis, values, level), STABLE, "stable")
+    at = np.repeat(values, [len(ray.delays) for ray in found])
+    delays, omega = (
+        np.concatenate([getattr(r, key) for r in found]) for key in ("delays", "omega")
+    )
+    layers: list[Layer] = [
+        replace(stable, tips={name: level, **stable.tips}),
+        Marks(np.c_[delays, at], "dot", INK, "critical delay", 5 if len(values) < 80 else 3, omega),
+        slivers(spans, level, end),
+    ]
+    x = Axis(with_unit(system.delay_names[0], system.unit), 0, end)
+    title, frequency = line._stored.family.name, frequency_label(system.unit)
+    return Picture(title, x, axis, layers, [_only(name, values)], ray_warnings(found), frequency)
+
+
+def _radii(line: Any, norm: float) -> Picture:
+    ((name, values),) = line.parameters.items()
+    members = [member for _, member in line._all()]
+    answers = [_state(member, norm) for member in members]
+    states, radii = np.array([a[0] for a in answers]), np.array([a[1] for a in answers])
+    top = 1.15 * radii[np.isfinite(radii)].max(initial=0) or 1.0
+    points = np.c_[values, radii.clip(max=top)]
+    layers: list[Layer] = [
+        Marks(
+            points[states == state], marker, colour, state, tips={"radius": radii[states == state]}
+        )
+        for state, (marker, colour) in _STATES.items()
+    ]
+    label = f"stability radius, {'max' if np.isinf(norm) else int(norm)}-norm"
+    y = Axis(with_unit(label, members[0].system.unit), -0.05 * top, 1.05 * top)
+    notes = [_only(name, values)] + ["Triangles stand for infinity."] * bool(np.isinf(radii).any())
+    warnings = list(dict.fromkeys(text for member in members for text in warnings_of(member)))
+    x = _parameter_axis(name, values)
+    return Picture(line._stored.family.name, x, y, layers, notes, warnings, aspect=1.6)
+
+
+def _state(member: Any, norm: float) -> tuple[str, float]:
+    finite, certified, uncertified, unstable, undecided = _STATES
+    if member._problem.strongly_stable and not member._analysis.check.passed:
+        return undecided, 0.0
+    radius = member.stability_radius(norm)
+    if not radius.stable:
+        return unstable, 0.0
+    if np.isfinite(radius.value):
+        return finite, radius.value
+    return certified if radius.kind == "certified" else uncertified, np.inf
+
+
+def _parameter_axis(name: str, values: np.ndarray) -> Axis:
+    """Logarithmic if the values are spaced that way."""
+    ordered = np.sort(values)
+    log = len(values) > 2 and 0 < 10 * ordered[0] <= ordered[-1]
+    log = bool(log and np.allclose(ordered[1:] / ordered[:-1], ordered[1] / ordered[0], 0.3))
+    low, high = np.log(ordered[[0, -1]]) if log else ordered[[0, -1]]
+    spare = 0.03 * (high - low) or 0.5 * abs(low) or 1.0
+    low, high = np.exp([low - spare, high + spare]) if log else (low - spare, high + spare)
+    return Axis(name, low, high, log)
+
+
+def _sides(axis: Axis, values: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """The edges of bars around `level`, narrow enough to leave a gap between any two values."""
+    forth, back = (np.log, np.exp) if axis.log else (np.asarray, np.asarray)
+    ordered = forth(np.sort(values))
+    gaps = np.r_[np.inf, np.diff(ordered), np.inf]
+    room = np.minimum(gaps[:-1], gaps[1:])[np.searchsorted(np.sort(values), level)]
+    half = np.minimum(0.8 * room, _WIDEST_BAR * (forth(axis.high) - forth(axis.low))) / 2
+    return back(forth(level) + np.array([-half, half]))
+
+
+def _only(name: str, values: np.ndarray) -> str:
+    count = f"{len(values)} value{'s' * (len(values) > 1)}"
+    return f"Computed at {count} of {name}; nothing is claimed for any other."

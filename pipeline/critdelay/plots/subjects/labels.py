@@ -1,0 +1,40 @@
+"""The words around a picture of one system."""
+
+from typing import Any
+
+from critdelay_solvers.ray import reservations
+
+
+def with_unit(name: str, unit: str | None) -> str:
+    return f"{name} [{unit}]" if unit else name
+
+
+def frequency_label(unit: str | None) -> str:
+    return with_unit("frequency ω", unit and f"rad/{unit}")
+
+
+def sentence(text: str) -> str:
+    """An error's or a note's text, standing alone. A formula's first letter keeps its case."""
+    return text if text[1:3] == " =" else text[:1].upper() + text[1:]
+
+
+def whole(subject: Any) -> Any:
+    """The result itself, or the one that a slice was cut from."""
+    return getattr(subject, "_result", subject)
+
+
+def title_of(subject: Any) -> str:
+    held = held_text(getattr(subject, "held", {}), subject.system.unit)
+    return f"{subject.system.name} with {held}" if held else subject.system.name
+
+
+def held_text(values: dict[str, float], unit: str | None = None) -> str:
+    return ", ".join(f"{name} = {value:.6g} {unit or ''}".strip() for name, value in values.items())
+
+
+def warnings_of(subject: Any) -> list[str]:
+    """Whatever qualifies the word 'stable', or the critical set as it is drawn."""
+    result = whole(subject)
+    sound = result._problem.strongly_stable
+    doubts = result._analysis.doubts if sound else []
+    return [sentence(text) for text in doubts + reservations(sound, result._fixed_on_axis)]
