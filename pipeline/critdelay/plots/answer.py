@@ -72,8 +72,10 @@ def _family_verdict(summary: dict[str, Any]) -> str:
     if not members:
         return "No verdict: the cube is unfinished. Run the same sweep again to finish it."
     safe = sum(map(_stable_at_first, members))
-    names = ", ".join(summary["parameters"])
-    return f"Stable for small delays at {safe} of the {len(members)} swept values of {names}."
+    later = sum(bool(m.get("stable_intervals")) and not _stable_at_first(m) for m in members)
+    swept = f"the {len(members)} swept values of {', '.join(summary['parameters'])}"
+    more = f", and only for some larger delays at {later}" * bool(later)
+    return f"Stable for small delays at {safe} of {swept}{more}."
 
 
 def _stable_at_first(member: dict[str, Any]) -> bool:

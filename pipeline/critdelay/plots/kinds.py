@@ -73,5 +73,6 @@ def _kinds(subject: Any) -> Kinds:
         }
         return own.get(subject.system.m, {"rays": ray.rays}) | shared
     raise InputError(
-        f"cannot plot a {type(subject).__name__}; give what sweep, compare, margin or roots returns."
+        f"cannot plot a value of type {type(subject).__name__}; "
+        "give what sweep, compare, margin or roots returns."
     )

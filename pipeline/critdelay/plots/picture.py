@@ -9,7 +9,7 @@ import numpy as np
 from critdelay.stitch.shapes import Surface
 
 # Apart in lightness as well as in hue, so that they survive greyscale and colour blindness.
-STABLE, STABLE_EDGE, UNSTABLE = "#a6d3f2", "#0060a0", "#e4e4e4"
+STABLE, STABLE_EDGE = "#9ccdef", "#0060a0"
 INK, ALERT = "#1a1a1a", "#c44e00"
 # Inferno without its pale end: the lightness rises steadily, and all of it shows on white.
 FREQUENCY_MAP, FREQUENCY_PART = "inferno", 0.76
@@ -37,6 +37,16 @@ class Areas:
     """None draws nothing, and leaves only the tips."""
     label: str = ""
     tips: Tips = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Stable intervals as rectangles, in rows (left, bottom, right, top)."""
+
+    edges: np.ndarray
+    tips: Tips
+    colour: str = STABLE
+    label: str = "stable"
 
 
 @dataclass(frozen=True)
@@ -78,7 +88,7 @@ class Texts:
     texts: list[str]
 
 
-Layer = Areas | Lines | Strokes | Marks | Texts
+Layer = Areas | Bars | Lines | Strokes | Marks | Texts
 
 
 @dataclass(frozen=True)
@@ -142,6 +152,8 @@ def _size(layer: Layer) -> int:
     match layer:
         case Areas():
             return len(layer.polygons)
+        case Bars():
+            return len(layer.edges)
         case Lines():
             return len(layer.paths)
         case Strokes():

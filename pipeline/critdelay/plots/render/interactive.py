@@ -1,11 +1,12 @@
 """Flat pictures for the screen, by hvplot.
 
-hvplot has no kind for loose segments, and needs GeoPandas for polygons, so those two layers are
-HoloViews elements.
+hvplot has no kind for loose segments or rectangles, and needs GeoPandas for polygons, so those
+layers are HoloViews elements.
 """
 
 import re
 import textwrap
+from collections import defaultdict
 from functools import partial
 from typing import Any
 
@@ -14,12 +15,15 @@ import hvplot.pandas  # noqa: F401
 import numpy as np
 import pandas as pd
 from bokeh import models, palettes
+from bokeh.models.annotations import Title
+from bokeh.models.widgets import Slider
 
 from critdelay.plots.picture import (
     ALERT,
     FREQUENCY_PART,
     INK,
     Areas,
+    Bars,
     Layer,
     Lines,
     Marks,
@@ -31,9 +35,11 @@ from critdelay.plots.picture import (
 
 _PALETTE = list(palettes.Inferno256[: int(256 * FREQUENCY_PART)])
 _MARKERS = {"dot": "circle", "ring": "circle", "cross": "x"}
+_ENDS = ["x", "y", "x1", "y1"]
+_COLOUR_BAR = {"width": 14, "title_text_font_style": "normal"}
 _FILLED = ("dot", "star")
 _SIDE, _WIDEST = 520, 680  # pixels
-_LINE = 100  # characters
+_LINE = 80  # characters
 
 
 def interactive(drawing: Picture | Slides) -> Any:
@@ -55,7 +61,7 @@ def bokeh_model(drawing: Picture | Slides) -> Any:
     for frame in frames[1:]:
         frame.visible = False
     captions = [_inert(caption) for caption in drawing.pictures]
-    slider = models.Slider(start=0, end=len(frames) - 1, value=0, step=1, width=_SIDE)
+    slider = Slider(start=0, end=len(frames) - 1, value=0, step=1, width=_SIDE)
     slider.update(title=captions[0], show_value=False)
     code = "frames.forEach((f, k) => f.visible = k == this.value); this.title = names[this.value]"
     turn = models.CustomJS(args={"frames": frames, "names": captions}, code=code)
@@ -87,6 +93,8 @@ def _overlay(picture: Picture) -> Any:
         legend_cols=3,
         legend_opts={"border_line_alpha": 0, "spacing": 12, "location": "left"},
         shared_axes=False,
+        # The wheel is left to scroll the page.
+        active_tools=["box_zoom"],
         hooks=[partial(_finish, picture)],
         backend="bokeh",
     )
@@ -94,28 +102,22 @@ def _overlay(picture: Picture) -> Any:
 
 def _element(layer: Layer, picture: Picture) -> Any:
     label = _inert(getattr(layer, "label", ""))
-    shading = {"cmap": _PALETTE, "clim": picture.frequency_range, "colorbar": True}
-    shading |= {"clabel": _inert(picture.frequency)}
-    if isinstance(layer, Areas):
-        columns = _columns(layer.tips)
-        rows = [
-            {"x": ring[:, 0], "y": ring[:, 1], "holes": [holes]}
-            | {name: values[j] for name, values in columns.items()}
-            for j, (ring, *holes) in enumerate(layer.polygons)
-        ]
-        element = hv.Polygons(rows, vdims=list(columns), label=label)
+    shading: dict[str, Any] = {"cmap": _PALETTE, "clim": picture.frequency_range, "colorbar": True}
+    shading |= {"clabel": _inert(picture.frequency), "colorbar_opts": _COLOUR_BAR}
+    style: dict[str, Any]
+    if isinstance(layer, Areas | Bars):
+        element = _polygons(layer, label) if isinstance(layer, Areas) else _rectangles(layer, label)
         style = {"color": layer.colour or "white", "fill_alpha": float(bool(layer.colour))}
         style |= {"line_alpha": 0, "tools": _hover({}, layer.tips)}
     elif isinstance(layer, Strokes):
-        rows = (*layer.ends.reshape(-1, 4).T, layer.omega.astype(np.float32))
-        element = hv.Segments(rows, ["x", "y", "x1", "y1"], "omega")
+        pieces = (*layer.ends.reshape(-1, 4).T, layer.omega.astype(np.float32))
+        element = hv.Segments(pieces, _ENDS, "omega")
         place = {picture.x.label: "$x", picture.y.label: "$y", picture.frequency: "@omega"}
         style = {"color": "omega", "line_width": layer.width, "line_cap": "round", **shading}
         style |= {"tools": _hover(place, {})}
     elif isinstance(layer, Lines):
-        gap = np.full((1, 2), np.nan)
-        table = _table(np.concatenate([part for path in layer.paths for part in (path, gap)]))
-        element = table.hvplot.line("x", "y", label=label, hover=False, sort_date=False)
+        table = _table(_broken(layer.paths))
+        element = table.hvplot.line("x", "y", label=label, hover=False)
         style = {"color": layer.colour, "line_width": layer.width, "line_dash": layer.dash}
     elif isinstance(layer, Marks):
         element, style = _marks(layer, picture, label)
@@ -125,6 +127,24 @@ def _element(layer: Layer, picture: Picture) -> Any:
         element = table.hvplot.labels("x", "y", text="text", hover=False)
         return element.opts(text_color="#444444", text_font_size="9pt", backend="bokeh")
     return element.opts(show_legend=bool(label), backend="bokeh", **style)
+
+
+def _polygons(layer: Areas, label: str) -> Any:
+    """HoloViews spends milliseconds on each row, so polygons with the same tips share one."""
+    columns, groups = _columns(layer.tips), defaultdict(list)
+    for rings, *values in zip(layer.polygons, *columns.values(), strict=True):
+        groups[tuple(values)].append(rings)
+    rows = []
+    for key, polygons in groups.items():
+        x, y = _broken([rings[0] for rings in polygons]).T
+        holes = [rings[1:] for rings in polygons]
+        rows.append({"x": x, "y": y, "holes": holes, **dict(zip(columns, key, strict=True))})
+    return hv.Polygons(rows, vdims=list(columns), label=label)
+
+
+def _rectangles(layer: Bars, label: str) -> Any:
+    columns = _columns(layer.tips)
+    return hv.Rectangles((*layer.edges.T, *columns.values()), _ENDS, list(columns), label=label)
 
 
 def _marks(layer: Marks, picture: Picture, label: str) -> tuple[Any, dict[str, Any]]:
@@ -143,6 +163,11 @@ def _marks(layer: Marks, picture: Picture, label: str) -> tuple[Any, dict[str, A
     }
 
 
+def _broken(paths: list[np.ndarray]) -> np.ndarray:
+    gap = np.full((1, 2), np.nan)
+    return np.concatenate([part for path in paths for part in (gap, path)][1:])
+
+
 def _table(points: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(points, columns=["x", "y"], dtype=float)
 
@@ -155,9 +180,11 @@ def _columns(tips: Tips) -> dict[str, np.ndarray]:
 def _hover(place: dict[str, str], tips: Tips) -> list[Any]:
     fields = [*place.items(), *((name, f"@tip{k}") for k, name in enumerate(tips))]
     rows = [(name, f"{field}{{%.6g}}") for name, field in fields if name]
-    formats = {field: "printf" for _, field in fields}
+    formats: Any = {field: "printf" for _, field in fields}
     tool = models.HoverTool(tooltips=rows, formatters=formats, limit=1, visible=False)
-    tool.update(point_policy="follow_mouse", line_policy="interp")
+    # A curve's tip and that of the region under it show together, so they take opposite sides.
+    side = "above" if place else "below"
+    tool.update(point_policy="follow_mouse", line_policy="interp", attachment=side)
     return [tool] if rows else []
 
 
@@ -173,7 +200,7 @@ def _finish(picture: Picture, plot: Any, _: Any) -> None:
             drawn.major_label_overrides = {at: _inert(text) for at, text in axis.ticks.items()}
     for texts, colour, side in ((picture.warnings, ALERT, "above"), (picture.notes, INK, "below")):
         if texts:
-            caption = models.Title(text=_inert("\n".join(_wrapped(text, _LINE) for text in texts)))
+            caption = Title(text=_inert("\n".join(_wrapped(text, _LINE) for text in texts)))
             style = "bold" if colour == ALERT else "normal"
             caption.update(text_color=colour, text_font_size="11px", text_font_style=style)
             getattr(figure, side).insert(0 if side == "above" else len(figure.below), caption)

@@ -99,8 +99,13 @@ def _islands(curves: list[Curve], stable: list[Region], box: np.ndarray) -> list
         return bool((np.ptp(path, axis=0) < _TINY * box).all())
 
     specks = np.reshape([region.inside for region in stable if tiny(region.boundary)], (-1, 2))
-    closed = [c.delays for c in curves if np.array_equal(c.delays[0], c.delays[-1])]
-    loops = [path for path in closed if tiny(path)]
+    rims = shapely.MultiLineString([region.boundary / box for region in stable])
+    # A loop that the box cuts open matters too, where it bites into a stable region.
+    loops = [
+        path
+        for path in filter(tiny, (curve.delays for curve in curves))
+        if (path[0] == path[-1]).all() or shapely.dwithin(rims, shapely.Point(path[0] / box), 1e-6)
+    ]
     return [
         Marks(
             np.reshape([path.mean(axis=0) for path in loops], (-1, 2)),

@@ -11,7 +11,6 @@ from critdelay.inputs.requests import check_max_delay
 from critdelay.plots.picture import (
     ALERT,
     INK,
-    STABLE,
     STABLE_EDGE,
     Axis,
     Layer,
@@ -75,7 +74,7 @@ def _intervals(line: Any, end: float) -> Picture:
     found, system = [member.margin(max_delay=end) for member in members], members[0].system
     axis = _parameter_axis(name, values)
     spans, level = stacked_intervals(found, values)
-    stable = bars(spans, *_sides(axis, values, level), STABLE, "stable")
+    stable = bars(spans, _sides(axis, values, level))
     at = np.repeat(values, [len(ray.delays) for ray in found])
     delays, omega = (
         np.concatenate([getattr(r, key) for r in found]) for key in ("delays", "omega")
@@ -95,8 +94,10 @@ def _radii(line: Any, norm: float) -> Picture:
     members = [member for _, member in line._all()]
     answers = [_state(member, norm) for member in members]
     states, radii = np.array([a[0] for a in answers]), np.array([a[1] for a in answers])
-    top = 1.15 * radii[np.isfinite(radii)].max(initial=0) or 1.0
-    points = np.c_[values, radii.clip(max=top)]
+    finite = radii[(radii > 0) & np.isfinite(radii)]
+    log = bool(len(finite) and finite.max() > 50 * finite.min())
+    bottom, top = (finite.min() / 2, 2 * finite.max()) if log else (0, 1.15 * finite.max(initial=0))
+    points = np.c_[values, radii.clip(bottom, top or 1)]
     layers: list[Layer] = [
         Marks(
             points[states == state], marker, colour, state, tips={"radius": radii[states == state]}
@@ -104,7 +105,7 @@ def _radii(line: Any, norm: float) -> Picture:
         for state, (marker, colour) in _STATES.items()
     ]
     label = f"stability radius, {'max' if np.isinf(norm) else int(norm)}-norm"
-    y = Axis(with_unit(label, members[0].system.unit), -0.05 * top, 1.05 * top)
+    y = _around(with_unit(label, members[0].system.unit), bottom, top or 1, log)
     notes = [_only(name, values)] + ["Triangles stand for infinity."] * bool(np.isinf(radii).any())
     warnings = list(dict.fromkeys(text for member in members for text in warnings_of(member)))
     x = _parameter_axis(name, values)
@@ -128,10 +129,17 @@ def _parameter_axis(name: str, values: np.ndarray) -> Axis:
     ordered = np.sort(values)
     log = len(values) > 2 and 0 < 10 * ordered[0] <= ordered[-1]
     log = bool(log and np.allclose(ordered[1:] / ordered[:-1], ordered[1] / ordered[0], 0.3))
-    low, high = np.log(ordered[[0, -1]]) if log else ordered[[0, -1]]
+    return _around(name, ordered[0], ordered[-1], log)
+
+
+def _around(name: str, low: float, high: float, log: bool) -> Axis:
+    low, high = np.log([low, high]) if log else (low, high)
     spare = 0.03 * (high - low) or 0.5 * abs(low) or 1.0
     low, high = np.exp([low - spare, high + spare]) if log else (low - spare, high + spare)
-    return Axis(name, low, high, log)
+    if not log or high > 1000 * low:
+        return Axis(name, low, high, log)
+    steps = np.outer(10 ** (np.floor(np.log10(low)) + np.arange(4)), [1, 2, 5]).ravel()
+    return Axis(name, low, high, log, {at: f"{at:g}" for at in steps if low <= at <= high})
 
 
 def _sides(axis: Axis, values: np.ndarray, level: np.ndarray) -> np.ndarray:

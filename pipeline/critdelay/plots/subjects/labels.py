@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from critdelay_solvers.ray import reservations
+from critdelay.export.qualifications import qualifications
 
 
 def with_unit(name: str, unit: str | None) -> str:
@@ -33,8 +33,4 @@ def held_text(values: dict[str, float], unit: str | None = None) -> str:
 
 
 def warnings_of(subject: Any) -> list[str]:
-    """Whatever qualifies the word 'stable', or the critical set as it is drawn."""
-    result = whole(subject)
-    sound = result._problem.strongly_stable
-    doubts = result._analysis.doubts if sound else []
-    return [sentence(text) for text in doubts + reservations(sound, result._fixed_on_axis)]
+    return [sentence(text) for text in qualifications(whole(subject))]

@@ -22,7 +22,7 @@ def overlay(comparison: Any) -> Picture:
     shown = [name for name in paths if paths[name]]
     if not shown:
         return crossings(comparison)
-    widths = np.linspace(1.2 + 2.2 * (len(shown) - 1), 1.2, len(shown))
+    widths = np.linspace(1 + 1.6 * (len(shown) - 1), 1, len(shown))
     layers: list[Layer] = [
         Lines(paths[name], colour, name, width)
         for name, width, colour in zip(shown, widths, _colours(len(shown)), strict=False)

@@ -7,16 +7,22 @@ import numpy as np
 
 from critdelay.plots.picture import (
     INK,
-    STABLE,
     STABLE_EDGE,
-    UNSTABLE,
-    Areas,
     Axis,
+    Bars,
+    Layer,
     Lines,
     Marks,
     Picture,
 )
-from critdelay.plots.subjects.labels import frequency_label, sentence, title_of, with_unit
+from critdelay.plots.subjects.labels import (
+    frequency_label,
+    sentence,
+    title_of,
+    warnings_of,
+    whole,
+    with_unit,
+)
 from critdelay_solvers.ray import Ray, reservations
 
 _TINY = 0.004  # of the axis
@@ -37,8 +43,8 @@ def ray_picture(ray: Ray) -> Picture:
     y = Axis("roots with Re s > 0", -0.1 * top, 1.1 * top, ticks=ticks)
     reached = ray.unstable_after_zero + np.cumsum(ray.change * later)
     spans = np.reshape(ray.stable_intervals, (-1, 2)).clip(max=end)
-    layers = [
-        bars(spans, y.low, y.high, STABLE, "stable"),
+    layers: list[Layer] = [
+        bars(spans, (y.low, y.high)),
         Lines([steps]),
         Marks(
             np.c_[ray.delays, reached - later * ray.change / 2],
@@ -80,22 +86,23 @@ def rays(result: Any) -> Picture:
     critical = np.concatenate(
         [np.c_[ray.delays, 0 * ray.delays + row] for ray, row in zip(found, rows, strict=True)]
     )
-    layers = [
-        bars(np.c_[0 * ends, ends], rows - 0.3, rows + 0.3, UNSTABLE, "not stable", False),
-        bars(spans, level - 0.3, level + 0.3, STABLE, "stable"),
+    layers: list[Layer] = [
+        Lines(list(np.array([[0 * ends, ends], [rows, rows]]).T), INK, "not stable", 1, "dotted"),
+        bars(spans, (level - 0.3, level + 0.3)),
         Marks(critical, "dot", INK, size=6, omega=np.concatenate([ray.omega for ray in found])),
         slivers(spans, level, ends.max()),
     ]
-    return Picture(
+    picture = Picture(
         system.name,
         Axis(with_unit("delay", system.unit), 0, ends.max()),
         Axis("", -0.6, m + 0.6, ticks=dict(zip(rows.tolist(), captions, strict=True))),
         layers,
-        ["Only these rays are shown; delays between them can be unstable though all are stable."],
+        ["Only these rays are shown: other combinations of the delays may be unstable."],
         ray_warnings(found),
         frequency_label(system.unit),
         aspect=max(1.0, 8 / (m + 1)),
     )
+    return _checked(result, picture)
 
 
 def stacked_intervals(found: list[Ray], levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -104,14 +111,10 @@ def stacked_intervals(found: list[Ray], levels: np.ndarray) -> tuple[np.ndarray,
     return spans, np.repeat(levels, [len(ray.stable_intervals) for ray in found])
 
 
-def bars(
-    spans: np.ndarray, low: Any, high: Any, colour: str, label: str, hover: bool = True
-) -> Areas:
-    """A rectangle over each interval (lo, hi), between the heights `low` and `high`."""
-    left, right, low, high = np.broadcast_arrays(*spans.T, low, high)
-    corners = np.array([[left, right, right, left, left], [low, low, high, high, low]]).T
-    tips: Any = {"stable from": left, "to": right} if hover else {}
-    return Areas([[ring] for ring in corners], colour, label, tips)
+def bars(spans: np.ndarray, heights: Any) -> Bars:
+    """A rectangle over each stable interval (lo, hi), between two heights: its own, or shared."""
+    left, right, bottom, top = np.broadcast_arrays(*spans.T, *heights)
+    return Bars(np.c_[left, bottom, right, top], {"stable from": left, "to": right})
 
 
 def slivers(spans: np.ndarray, level: Any, end: float) -> Marks:
@@ -130,11 +133,20 @@ def ray_warnings(found: list[Ray]) -> list[str]:
 def _named(subject: Any, ray: Ray, names: tuple[str, ...]) -> Picture:
     picture, unit = ray_picture(ray), subject.system.unit
     return replace(
-        picture,
+        _checked(subject, picture),
         title=title_of(subject),
         x=replace(picture.x, label=with_unit(_abscissa(ray, names), unit)),
         frequency=frequency_label(unit),
     )
+
+
+def _checked(subject: Any, picture: Picture) -> Picture:
+    """After a failed self-check, only the critical delays are left."""
+    result = whole(subject)
+    if not result._problem.strongly_stable or result._analysis.check.passed:
+        return picture
+    dots = [layer for layer in picture.layers if getattr(layer, "omega", None) is not None]
+    return replace(picture, layers=dots, notes=[], warnings=warnings_of(result))
 
 
 def _abscissa(ray: Ray, names: tuple[str, ...] = ("h",)) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from critdelay.export.meshes import joined
+from critdelay.export.qualifications import unmeshed
 from critdelay.plots.picture import Axis, Picture, Scene, Slides
 from critdelay.plots.subjects.chart import chart
 from critdelay.plots.subjects.labels import (
@@ -63,12 +64,9 @@ def _critical(result: Any, warnings: list[str]) -> Scene | Picture:
 
 def _scene(result: Any, mesh: Surface, note: str, warnings: list[str]) -> Scene:
     system = result.system
-    if result._problem.zero_multiplicity:
-        warnings = [
-            *warnings,
-            "Where a real root passes through s = 0, stability ends too. That is not drawn here; "
-            "slices show it.",
-        ]
-    limits = zip(system.delay_names, result.max_delay, strict=True)
+    warnings = warnings + [sentence(text) for text in unmeshed(result)]
+    # The stable region is often a small corner of the box.
+    box = np.array(result.max_delay)
+    limits = zip(system.delay_names, box * min(1, 1.1 * (mesh.delays / box).max()), strict=True)
     axes = [Axis(with_unit(name, system.unit), 0, limit) for name, limit in limits]
     return Scene(system.name, axes, mesh, [note], warnings, frequency_label(system.unit))

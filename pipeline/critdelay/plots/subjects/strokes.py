@@ -22,7 +22,7 @@ def strokes(curves: list[Curve], box: np.ndarray) -> Strokes:
             rows, owner = _simplified(rows, owner, error)
     pairs = np.stack([rows[:-1], rows[1:]], axis=1)[owner[:-1] == owner[1:]]
     ink = np.linalg.norm(pairs[:, 1, :2] - pairs[:, 0, :2], axis=1).sum()
-    width = float(np.clip(80 / max(ink, 1), 0.4, 1.8))
+    width = float(np.clip(80 / max(ink, 1), 0.2, 1.8))
     return Strokes(pairs[..., :2] * box, pairs[..., 2].mean(axis=1), width)
 
 

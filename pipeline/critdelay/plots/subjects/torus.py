@@ -54,6 +54,11 @@ def _strokes(mesh: Mesh) -> Strokes:
 def _surface(mesh: Mesh) -> Surface:
     """A triangle that crosses a seam is drawn on one side, flattened against the cube's face."""
     corners = np.dstack([mesh.unwrapped()[0], mesh.points.omega[mesh.simplices]])
+    corners = corners[corners[..., 3].max(axis=1) > 0]
+    # The mesh runs on a little below omega = 0: draw such corners in towards the highest one.
+    peak = np.take_along_axis(corners, corners[..., 3:].argmax(axis=1, keepdims=True), axis=1)
+    below = -corners[..., 3:].clip(max=0)
+    corners += (peak - corners) * below / (peak[..., 3:] + below)
     corners[..., :3] -= _TURN * np.floor(corners[..., :3].mean(axis=1, keepdims=True) / _TURN)
     vertices, triangles = np.unique(corners.reshape(-1, 4), axis=0, return_inverse=True)
     return Surface(vertices[:, :3].clip(0, _TURN), vertices[:, 3].clip(0), triangles.reshape(-1, 3))

@@ -1,0 +1,59 @@
+"""`critdelay export`: a store's curves, regions, intervals or surfaces as a file."""
+
+import argparse
+from typing import Any
+
+from critdelay.cli.system_arguments import _assignment
+from critdelay.driver import open_result
+from critdelay.export.destination import check_destination
+from critdelay.export.files import ENDINGS, export
+from critdelay_solvers.errors import InputError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_part(parser, "CSV, JSON, MAT, PLY, STL or VTK, by its ending")
+    parser.add_argument(
+        "--what",
+        choices=("intervals", "curves", "regions", "surfaces", "boundary"),
+        help="by default intervals for one delay, curves for two and surfaces for three",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    check_destination(arguments.output, ENDINGS)
+    export(read_part(arguments), arguments.output, arguments.what)
+
+
+def add_part(parser: argparse.ArgumentParser, formats: str) -> None:
+    """Add STORE, -o, and the options that pick a part of the store."""
+    parser.add_argument("store", metavar="STORE", help="a folder or an fsspec URL")
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help=formats)
+    for flag, purpose in (("--set", "pick one value of a parameter"), ("--hold", "hold a delay")):
+        parser.add_argument(
+            flag,
+            metavar="NAME=VALUE",
+            type=_assignment,
+            action="append",
+            default=[],
+            help=f"{purpose}; may be repeated",
+        )
+
+
+def read_part(arguments: argparse.Namespace) -> Any:
+    """The store's result, at the chosen parameter values and with the chosen delays held."""
+    values, held = _once("--set", arguments.set), _once("--hold", arguments.hold)
+    result = open_result(arguments.store)
+    if values:
+        if not hasattr(result, "parameters"):
+            raise InputError(f"{arguments.store} has no parameters; to fix a delay, use --hold.")
+        result = result.sel(**values)
+    if held and hasattr(result, "parameters"):
+        raise InputError(f"--hold needs one system; give --set for {', '.join(result.parameters)}.")
+    return result.slice(held) if held else result
+
+
+def _once(flag: str, pairs: list[tuple[str, float]]) -> dict[str, float]:
+    names = [name for name, _ in pairs]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{flag} gives {repeated[0]} twice; give each name one value.")
+    return dict(pairs)

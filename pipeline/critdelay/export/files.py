@@ -1,0 +1,83 @@
+"""What a result can export, and to which files."""
+
+import warnings
+from dataclasses import asdict
+from typing import Any
+
+from critdelay.export.destination import check_destination, replacing
+from critdelay.export.meshes import MESH_ENDINGS, write_mesh
+from critdelay.export.qualifications import qualifications, unmeshed
+from critdelay.export.records import write_json, write_mat
+from critdelay.export.tables import write_csv
+from critdelay_solvers.errors import CritdelayWarning, InputError
+
+_WRITERS = {".csv": write_csv, ".json": write_json, ".mat": write_mat}
+_CONTENTS = {1: ("intervals",), 2: ("curves", "regions"), 3: ("surfaces", "boundary")}
+ENDINGS = (*_WRITERS, *MESH_ENDINGS)
+
+
+def export(subject: Any, path: Any, what: str | None = None) -> None:
+    """Write part of a result or a slice, in the format that the ending names."""
+    target = check_destination(path, ENDINGS)
+    names = _free_delays(subject)
+    choices, ending = _CONTENTS[len(names)], target.suffix.lower()
+    what = choices[0] if what is None else what
+    if what not in choices:
+        raise InputError(
+            f"with the delays {', '.join(names)} there is no {what!r} to export; "
+            f"choose {' or '.join(choices)}."
+        )
+    fitting = (*MESH_ENDINGS, ".json", ".mat") if len(names) == 3 else tuple(_WRITERS)
+    if ending not in fitting:
+        raise InputError(f"{target}: {ending} cannot hold {what}; use {', '.join(fitting)}.")
+    result = getattr(subject, "_result", subject)
+    result._needs_cube()
+    if what == "intervals" and result._problem.strongly_stable:
+        result._needs_trust()
+    doubts = qualifications(result) + (unmeshed(result) if len(names) == 3 else [])
+    shapes = _shapes(subject, what)
+    if ending in MESH_ENDINGS and not shapes:
+        raise InputError(f"there is no {what} mesh in the box; the result's report says why.")
+    about = {
+        "name": subject.system.name,
+        "delay_names": list(names),
+        "unit": subject.system.unit or "",
+        "max_delay": subject.max_delay,
+        "held": getattr(subject, "held", {}),
+        "warnings": doubts,
+    }
+    with replacing(target) as draft:
+        if ending in MESH_ENDINGS:
+            write_mesh(shapes, draft)
+        else:
+            records = shapes if what == "intervals" else list(map(asdict, shapes))
+            _WRITERS[ending](about, what, records, draft)
+    # Tables and meshes have no place for them.
+    for text in doubts:
+        warnings.warn(text, CritdelayWarning, stacklevel=3)
+
+
+def _free_delays(subject: Any) -> tuple[str, ...]:
+    if hasattr(subject, "parameters"):
+        raise InputError(
+            f"the sweep ranges over {', '.join(subject.parameters)}; select one value of each "
+            "first, with sel() or --set."
+        )
+    if not hasattr(subject, "stable_intervals"):
+        raise InputError("a comparison has nothing to export; its `dataset` holds the table.")
+    names = getattr(subject, "delay_names", subject.system.delay_names)
+    if len(names) not in _CONTENTS:
+        raise InputError(
+            f"there is no file format for {len(names)} delays; hold all but one or two, "
+            "with slice() or --hold."
+        )
+    return names
+
+
+def _shapes(subject: Any, what: str) -> list[Any]:
+    if what == "intervals":
+        return [{"stable_from": lo, "stable_to": hi} for lo, hi in subject.stable_intervals()]
+    if what == "boundary":
+        boundary = subject.stable_boundary()
+        return [] if boundary is None else [boundary]
+    return getattr(subject, what)()

@@ -1,0 +1,41 @@
+"""Curves, regions and intervals as CSV: one header, then nothing but numbers."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+def write_csv(about: dict[str, Any], what: str, records: list[dict[str, Any]], path: Path) -> None:
+    """A row for each vertex or interval, with all digits."""
+    names = [_inert(name) for name in about["delay_names"]]
+    header = {
+        "curves": ["curve", *names, "omega", "multiplicity"],
+        "regions": ["region", "ring", *names, "unstable_roots", "area"],
+        "intervals": ["stable_from", "stable_to"],
+    }[what]
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(header)
+        for number, record in enumerate(records):
+            writer.writerows(_rows(what, number, record))
+
+
+def _rows(what: str, number: int, record: dict[str, Any]) -> Iterator[list[float]]:
+    if what == "curves":
+        for point in np.c_[record["delays"], record["omega"]].tolist():
+            yield [number, *point, record["multiplicity"]]
+    elif what == "regions":
+        for ring, path in enumerate([record["boundary"], *record["holes"]]):
+            for point in path.tolist():
+                yield [number, ring, *point, record["unstable_roots"], record["area"]]
+    else:
+        yield list(record.values())
+
+
+def _inert(name: str) -> str:
+    """A spreadsheet takes a cell as a formula by its first sign, and may split it at semicolons."""
+    parts = name.split(";")
+    return ";".join("'" * part.lstrip(' "').startswith(tuple("=+-@")) + part for part in parts)
