@@ -5,8 +5,8 @@ from typing import Any
 
 from critdelay.inputs.requests import as_family
 from critdelay.store.location import Location, files_at
-from critdelay.store.request import TOLERANCE, Request, make_request, run_request
-from critdelay.store.stored import open_stored
+from critdelay.store.request import TOLERANCE, make_request, run_request
+from critdelay.store.stored import StoredSweep, open_stored
 from critdelay.sweeping.workers import Workers, choose_workers
 from critdelay_solvers.errors import InputError
 
@@ -56,7 +56,7 @@ def sweep(
             tolerance=tolerance,
             overwrite=overwrite,
         )
-        return carry_out(request, pool, refine=refine, progress=progress)
+        return conclude(run_request(request, pool, progress), pool, refine=refine)
 
 
 def open_result(store: Location) -> Any:
@@ -68,11 +68,11 @@ def open_result(store: Location) -> Any:
     return result_of(open_stored(files_at(store)))
 
 
-def carry_out(request: Request, workers: Workers, *, refine: bool, progress: bool | None) -> Any:
-    """Fill the cube, then analyse it."""
+def conclude(stored: StoredSweep, workers: Workers, *, refine: bool) -> Any:
+    """The result of a filled cube, analysed while the workers are still there."""
     from critdelay.result import result_of
 
-    result = result_of(run_request(request, workers, progress))
+    result = result_of(stored)
     if refine:
         result._analyse(workers.map)
     return result

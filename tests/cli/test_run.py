@@ -20,7 +20,7 @@ def names(folder):
 
 def test_a_run_leaves_a_summary_a_store_and_a_page(command, tmp_path):
     status, out, _ = command("run paper_scalar")
-    assert status == 0 and "2.896" in out
+    assert status == 0 and "2.8955" in out
     assert names(tmp_path) == ["paper_scalar.html", "paper_scalar.zarr"]
 
 
@@ -39,7 +39,7 @@ def test_options_reach_the_store_and_no_page_is_written(flag, command, tmp_path)
 
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 def test_the_heat_equation_runs_on_two_workers_by_the_reduced_method(command):
-    assert command("run paper_heat --grid 20 --workers 2 --no-refine")[0] == 0
+    assert command("run paper_heat --grid 20 --workers 2 --max-delay 0.05 --no-page")[0] == 0
     cube = xr.open_zarr("paper_heat.zarr")
     assert cube.method == "reduced" and cube.status.shape == (20, 20) and (cube.status == 1).all()
     assert cube.residual.max() < 1e-12
@@ -63,7 +63,7 @@ def test_a_dry_run_knows_the_size_and_what_is_left(command, tmp_path):
     before = snapshot(tmp_path)
     forecast = json.loads(command(f"{sweep} --dry-run")[1])
     assert 0 < unsolved == forecast["unsolved"] < forecast["nodes"] and snapshot(tmp_path) == before
-    command(f"{sweep} --no-refine")
+    command(f"{sweep} --shard 2/2")
     assert 0.5 < sum(map(len, snapshot(tmp_path).values())) / forecast["bytes"] < 2
 
 

@@ -21,7 +21,7 @@ from cluster.processes import (
     wait_until,
 )
 from critdelay.cli.main import main
-from store.cubes import assert_same_cube, filled, reopened
+from store.cubes import assert_same_cube, reopened
 
 
 def start(job, store, workers, **options):
@@ -41,7 +41,7 @@ def test_a_run_killed_at_a_random_moment_resumes_to_the_same_cube(seed, job, tmp
         assert run.wait() == -signal.SIGKILL
     wait_until(lambda: not any(map(alive, members)))
     before = receipts(store)
-    filled(job.file, store, grid=99)
+    job.resume(store)
     assert_same_cube(store, job.reference)
     # Each worker may have saved one of its task's two chunks, and only those are written again.
     assert len(before.items() - receipts(store).items()) <= 2
@@ -61,7 +61,7 @@ def test_an_interrupted_run_says_so_stops_its_workers_and_resumes(number, worker
         assert run.output().splitlines()[-1].endswith("the same command resumes.")
         assert "Traceback" not in run.output()
     assert not any(map(alive, members))
-    assert 0 < reopened(tmp_path).progress().unsolved < 99**2
+    assert 0 < reopened(tmp_path).progress().unsolved < 599
     again = critdelay("run", *job.words, "-o", tmp_path)
     assert again.returncode == 0, again.stderr
     assert_same_cube(tmp_path, job.reference)

@@ -8,7 +8,7 @@ import pytest
 import s3fs
 
 from cluster.processes import accepts, critdelay, free_port, running, wait_until
-from store.cubes import assert_same_cube, filled
+from store.cubes import assert_same_cube
 
 KEY, SECRET = "dummy-access-key", "dummy-secret-key"
 
@@ -41,7 +41,7 @@ def cloud():
             yield system
 
 
-def test_a_sweep_is_resumed_repaired_and_reported_on_s3(cloud, tmp_path):
+def test_a_sweep_is_resumed_repaired_and_reported_on_s3(cloud, job, tmp_path):
     url, runs = "s3://bucket/sweeps/scalar.zarr", []
 
     def command(*words):
@@ -53,22 +53,21 @@ def test_a_sweep_is_resumed_repaired_and_reported_on_s3(cloud, tmp_path):
         files = cloud.find(f"{url}/ledger/receipt", detail=True)
         return {name: facts["LastModified"] for name, facts in files.items() if "/c." in name}
 
-    sweep = ["run", "paper_heat", "--grid", 20, "-o", url, "--no-refine"]
+    sweep = ["run", *job.words, "-o", url]
     command(*sweep, "--shard", "1/2")
-    assert 0 < json.loads(command("status", url, "--json"))["solved"] < 400
+    assert 0 < json.loads(command("status", url, "--json"))["solved"] < 599
     first = saved()
     command(*sweep, "--workers", 2)
     assert first.items() < saved().items()
 
-    cloud.pipe_file(damaged := f"{url}/omega/c.0.0.0", cloud.cat_file(damaged)[:-9])
+    cloud.pipe_file(damaged := f"{url}/count/c.0", cloud.cat_file(damaged)[:-9])
     command(*sweep)
     cloud.get(url, str(tmp_path / "copy"), recursive=True)
-    filled("paper_heat", tmp_path / "local", grid=20)
-    assert_same_cube(tmp_path / "copy", tmp_path / "local")
+    assert_same_cube(tmp_path / "copy", job.reference)
 
     command("run", "paper_scalar", "-o", url, "--overwrite")
-    assert not cloud.exists(f"{url}/phi_2") and (tmp_path / "scalar.html").exists()
-    assert "2.896" in command("report", url)
+    assert not cloud.exists(f"{url}/count/c.1") and (tmp_path / "scalar.html").exists()
+    assert "2.8955" in command("report", url)
 
     texts = [*cloud.cat(cloud.find(url)).values(), *(str(run).encode() for run in runs)]
     texts.append((tmp_path / "scalar.html").read_bytes())

@@ -217,6 +217,7 @@ def test_a_node_that_no_method_solves_is_recorded_and_reported(tmp_path, monkeyp
     assert "12 solved, 2 failed" in capsys.readouterr().out
     file = tmp_path / "system.json"
     file.write_text(json.dumps({f"A{k}": A.tolist() for k, A in enumerate(SYSTEM.matrices)}))
-    for words in (["report"], ["run", str(file), "--no-refine", "-o"]):
-        assert main([*words, str(tmp_path)]) == 1
-        assert "failed" in "".join(capsys.readouterr())
+    assert main(["run", str(file), "--no-page", "-o", str(tmp_path)]) == 1
+    assert "failed at 2 nodes" in capsys.readouterr().err
+    main(["report", str(tmp_path)])
+    assert "2 failed" in capsys.readouterr().out

@@ -10,6 +10,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray as xr
 
 import critdelay as cd
@@ -28,8 +29,9 @@ def test_a_version_1_store_opens_whole():
     assert len(found) == cube["count"].sum() > 0
     for name in ("node", "omega", "theta", "multiplicity", "direction", "gradient"):
         np.testing.assert_allclose(getattr(found, name), getattr(fresh, name), rtol=1e-6)
-    for group in (STORE / "analysis").glob("*/zarr.json"):
-        assert stored.read_group(group.parent.name) is not None
+    groups = [document.parent.name for document in (STORE / "analysis").glob("*/zarr.json")]
+    assert groups and all(stored.read_group(name) for name in groups)
+    assert cd.open_result(STORE).stability_radius().value == pytest.approx(2.896, abs=5e-4)
 
 
 def test_a_version_1_store_is_taken_up_without_a_solve(tmp_path, monkeypatch):

@@ -65,7 +65,7 @@ def test_work_that_outruns_its_estimate_moves_to_a_cluster(lazy, monkeypatch):
 
 
 def test_batches_come_back_in_order_and_untouched_by_dask(client):
-    batches = [(len, [position]) for position in range(150)]
+    batches = [(len, [position]) for position in range(201)]
     with choose_workers(client=client) as pool:
         assert pool.map(lambda batch: batch, batches, 0) == batches
         assert pool.map(abs, [], 0) == []
@@ -75,14 +75,15 @@ def test_batches_come_back_in_order_and_untouched_by_dask(client):
 def test_a_large_function_is_sent_once(client):
     function, link = partial(np.take, np.arange(10**5)), Connection(client)
     for _ in range(2):
-        assert dict(link.stream(function, enumerate([7, 9]))) == {0: 7, 1: 9}
+        assert dict(link.stream(function, enumerate([[7], [9]]))) == {0: 7, 1: 9}
     keys = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.tasks))
     assert sum(key.startswith("problem-") for key in keys) == 1
 
 
 def test_only_a_window_of_tasks_is_ever_submitted(client):
     endless = count()
-    assert len(list(islice(Connection(client).stream(abs, enumerate(endless)), 10))) == 10
+    results = Connection(client).stream(abs, ((at, [at]) for at in endless))
+    assert len(list(islice(results, 10))) == 10
     assert next(endless) <= connection.LEAST_WINDOW + 10
 
 

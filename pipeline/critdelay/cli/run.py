@@ -12,7 +12,7 @@ from critdelay.cli.dry_run import print_forecast
 from critdelay.cli.status import print_progress
 from critdelay.cli.system_arguments import add_numbers, add_system, read_system_or_family
 from critdelay.cli.worker_arguments import add_workers, read_workers
-from critdelay.driver import carry_out
+from critdelay.driver import conclude
 from critdelay.inputs.requests import as_family
 from critdelay.store.ledger import tally
 from critdelay.store.location import files_at
@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("-o", "--store", help="a folder or an fsspec URL (default NAME.zarr); a rerun resumes it")
     add("--overwrite", action="store_true", help="replace the sweep that the store holds")
-    add("--no-refine", action="store_true", help="stop once the cube is filled")
+    add("--no-refine", action="store_true", help="store the cube alone, and write no page")
     add("--no-page", action="store_true", help="write no HTML page")
     add("--json", action="store_true", help="print JSON")
     add("--dry-run", action="store_true", help="only print the nodes, chunks, time and size")
@@ -74,12 +74,18 @@ def execute(arguments: argparse.Namespace) -> int:
     with _interruptible(store, arguments.overwrite), workers:
         if arguments.shard:
             return _run_shard(request, workers, arguments.shard, arguments.json)
-        result = carry_out(request, workers, refine=not arguments.no_refine, progress=None)
+        stored = run_request(request, workers)
+        result = conclude(stored, workers, refine=not arguments.no_refine)
 
     from critdelay.cli.report import present
 
     page = None if arguments.no_page or arguments.no_refine else _page(store)
-    return present(result, arguments.json, page)
+    status = present(result, arguments.json, page)
+    if failed := stored.progress().failed:
+        raise CritdelayError(
+            f"every method failed at {failed:,} nodes; try another grid, or rescale the matrices."
+        )
+    return status
 
 
 def _run_shard(request: Request, workers: Workers, shard: tuple[int, int], as_json: bool) -> int:

@@ -21,6 +21,11 @@ WORTH_STARTING = 6.0
 WORTH_SENDING = 0.5
 """Seconds of work that repay a trip to a cluster that is already running."""
 
+BUNDLE_SECONDS = 1.0
+"""Shorter items travel several to a Dask task, which costs the driver some milliseconds."""
+LARGEST_BUNDLE = 32
+FEWEST_BUNDLES = 64
+
 Start = Callable[[float], AbstractContextManager[Connection]]
 """Starts or reaches a cluster, given the seconds of work in sight."""
 
@@ -68,7 +73,8 @@ class Workers:
             if self._start and ((self._requested and not optional) or self._pays(ahead, left)):
                 if self._connection is None:
                     self._connection = self._cleanup.enter_context(self._start(ahead))
-                rest = ((position, items[position]) for position in range(done, len(items)))
+                size = _bundle_size(left, ahead)
+                rest = ((at, items[at : at + size]) for at in range(done, len(items), size))
                 yield from self._connection.stream(function, rest)
                 return
             began = perf_counter()
@@ -109,6 +115,11 @@ def choose_workers(count: int | None = None, client: Any = None) -> Workers:
         )
     start = partial(local_cluster, int(count))
     return Workers(None if count == 1 else lambda _: start())
+
+
+def _bundle_size(items: int, seconds: float) -> int:
+    fitting = int(BUNDLE_SECONDS * items / seconds) if seconds else items
+    return max(1, min(fitting, items // FEWEST_BUNDLES, LARGEST_BUNDLE))
 
 
 def _cores() -> int:

@@ -43,9 +43,12 @@ class Connection:
         _check_installations(client)
 
     def stream(
-        self, function: Callable[[Any], Any], items: Iterator[tuple[int, Any]]
+        self, function: Callable[[Any], Any], bundles: Iterator[tuple[int, Any]]
     ) -> Iterator[tuple[int, Any]]:
-        """(position, function(item)) for each (position, item), as they finish."""
+        """(position, function(item)) for all items, as they finish.
+
+        Each bundle, the position of its first item and a list of items, is one Dask task.
+        """
         from distributed import KilledWorker
 
         payload = self._ship(function)
@@ -53,11 +56,11 @@ class Connection:
         running: dict[str, tuple[Any, int, Any]] = {}
         deaths: Counter[int] = Counter()
 
-        def submit(position: int, item: Any) -> None:
+        def submit(position: int, items: Any) -> None:
             key = f"critdelay-{uuid4().hex}"
             # Pickled here, because Dask would search a list or a tuple for tasks of its own.
-            future = self.client.submit(_call, _version(), payload, pickle.dumps(item), key=key)
-            running[key] = future, position, item
+            future = self.client.submit(_call, _version(), payload, pickle.dumps(items), key=key)
+            running[key] = future, position, items
             future.add_done_callback(lambda _: finished.put(key))
 
         window, next_look = 0, 0.0
@@ -65,16 +68,16 @@ class Connection:
             while True:
                 if monotonic() >= next_look:
                     window, next_look = self._look(), monotonic() + POLL_SECONDS
-                for position, item in islice(items, max(0, window - len(running))):
-                    submit(position, item)
+                for position, items in islice(bundles, max(0, window - len(running))):
+                    submit(position, items)
                 if not running:
                     return
                 try:
-                    future, position, item = running.pop(finished.get(timeout=POLL_SECONDS))
+                    future, position, items = running.pop(finished.get(timeout=POLL_SECONDS))
                 except queue.Empty:
                     continue
                 try:
-                    result = _result(future)
+                    results = _result(future)
                 except KilledWorker:
                     deaths[position] += 1
                     if deaths[position] == ATTEMPTS:
@@ -82,9 +85,9 @@ class Connection:
                             "every worker that was given one of the tasks died, most likely for "
                             "lack of memory; give the workers more, and run the same command again."
                         ) from None
-                    submit(position, item)
+                    submit(position, items)
                 else:
-                    yield position, result
+                    yield from enumerate(results, position)
                 finally:
                     future.release()
         finally:
@@ -142,11 +145,11 @@ def _lost() -> CritdelayError:
     )
 
 
-def _call(version: str, payload: bytes, item: bytes) -> Any:
+def _call(version: str, payload: bytes, items: bytes) -> list[Any]:
     # Workers that join later have missed the first check.
     _check_version(_version(), version, "a worker")
     with one_blas_thread():
-        return _unpickled(payload)(pickle.loads(item))
+        return list(map(_unpickled(payload), pickle.loads(items)))
 
 
 @lru_cache(maxsize=2)

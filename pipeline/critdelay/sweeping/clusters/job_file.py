@@ -25,8 +25,10 @@ LINES = ("job_script_prologue", "worker_extra_args", "job_extra_directives", "jo
 """Lists of raw text, which goes into the job script as it is."""
 WORDS = ("job_name", "queue", "account", "project", "log_directory", "interface")
 """Values that go into a directive, where no quoting works on every batch system."""
-LIFETIME, STAGGER = 0.88, 0.02
+MARGIN, STAGGER = 0.1, 0.02
 """Fractions of the wall time: workers retire in good order, and not all at once."""
+LEAST_MARGIN = 30
+"""Seconds. A worker's lifetime starts only once Python and Dask have loaded."""
 
 
 @dataclass(frozen=True)
@@ -92,8 +94,9 @@ def _completed(options: dict[str, Any], batch_system: str) -> dict[str, Any]:
         "export " + " ".join(f"{name}=1" for name in THREAD_VARIABLES),
         *options.get("job_script_prologue", []),
     ]
+    lifetime = seconds - max(MARGIN * seconds, LEAST_MARGIN) - STAGGER * seconds
     options["worker_extra_args"] = [
-        f"--lifetime {LIFETIME * seconds:.0f}s --lifetime-stagger {STAGGER * seconds:.0f}s",
+        f"--lifetime {lifetime:.0f}s --lifetime-stagger {STAGGER * seconds:.0f}s",
         "--no-dashboard --dashboard-address 127.0.0.1:0",
         *options.get("worker_extra_args", []),
     ]
