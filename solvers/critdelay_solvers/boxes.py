@@ -49,8 +49,12 @@ def examine(problem: Problem, boxes: tuple[np.ndarray, float, float]) -> Verdict
     step = -(value.real / (g.real**2).sum(axis=1))[:, None] * g.real
     start = centres[~free][box] + step
     found = onto_critical_set(problem.core, start, value.imag + (g.imag * step).sum(axis=1))
-    points = (found.phases, found.omega, found.eigenvalue.gradient)
-    crossing = found.converged & (np.abs(found.omega) > 100 * found.eigenvalue.noise)
+    points = (found.points, found.omega, found.eigenvalue.gradient)
+    # Where a root only touches s = 0, rounding blurs omega = 0 by the square root of the noise.
+    g, noise = found.eigenvalue.gradient, found.eigenvalue.noise
+    slope, speed = np.linalg.norm(g.real, axis=1), np.linalg.norm(g, axis=1)
+    crossing = found.converged & (found.omega**2 > 1e3 * noise * speed)
+    crossing |= found.converged & (np.abs(found.omega) * slope > 100 * noise * speed)
     return Verdicts(free, plain, *(column[crossing] for column in points))
 
 

@@ -94,7 +94,7 @@ def solve_nodes(problem: Problem, phi: np.ndarray, method: str, axis: int) -> Cr
 def solve_lines(
     problem: Problem, base: np.ndarray, direction: np.ndarray, method: str
 ) -> Crossings:
-    """The crossings on each line. Where the method fails, the automatic ones try the full system."""
+    """The crossings on each line. Where the method fails, others try on the full system."""
     parts = []
     for rows in batches(len(base), 16 * (problem.m + problem.core.n)):
         found = _attempt(problem_for(problem, method), base[rows], direction, method)

@@ -17,7 +17,7 @@ _Equations = Callable[[np.ndarray, float], tuple[np.ndarray, np.ndarray]]
 def nearest_critical(
     model: Model, delays: np.ndarray, omega: float, nominal: np.ndarray, norm: float
 ) -> tuple[np.ndarray, float] | None:
-    """Minimise ||h - nominal|| subject to lambda(omega h) = i omega and h >= 0, from a start nearby.
+    """Minimise ||h - nominal|| subject to lambda(omega h) = i omega and h >= 0, locally.
 
     Returns h and omega, or None if the end point does not satisfy the equation.
     """
@@ -30,9 +30,9 @@ def nearest_critical(
         if settled:
             break
     for freedom in (delays > 0, np.ones(len(delays))):
-        h, found = critical_delays(model, delays[None], np.array([omega]), 1.0 * freedom)
-        if found.converged[0] and found.omega[0] > 0 and (h >= 0).all():
-            return h[0], float(found.omega[0])
+        found = critical_delays(model, delays[None], np.array([omega]), 1.0 * freedom)
+        if found.converged[0] and found.omega[0] > 0 and (found.points >= 0).all():
+            return found.points[0], float(found.omega[0])
     return None
 
 
@@ -57,7 +57,7 @@ def nearest_on_plane(plane: np.ndarray, nominal: np.ndarray, norm: float) -> np.
 
 
 def _crossing(model: Model, omega: float, size: float) -> _Equations:
-    """lambda - i omega as two real equations of order one, with derivatives by h and omega's ratio."""
+    """lambda - i omega as two real equations of order one, and their slopes by h and by `ratio`."""
     scale = 0.0
 
     def equations(h: np.ndarray, ratio: float) -> tuple[np.ndarray, np.ndarray]:

@@ -18,7 +18,8 @@ _Step = Callable[[np.ndarray, np.ndarray, np.ndarray, Eigenvalue], np.ndarray]
 class Polished(NamedTuple):
     """Points on the critical set; only those that have `converged` can be trusted."""
 
-    phases: np.ndarray
+    points: np.ndarray
+    """Phases, or delays where those were polished."""
     omega: np.ndarray
     eigenvalue: Eigenvalue
     converged: np.ndarray
@@ -47,7 +48,7 @@ def project(
             return _shortest(at.value - 1j * w, at.gradient, -1j * rate[rows[some]])[:, :-1]
 
         found = _newton(model, start, frequency, step)
-        moved = np.c_[found.phases - phases[rows], (found.omega - omega[rows]) / rate[rows]]
+        moved = np.c_[found.points - phases[rows], (found.omega - omega[rows]) / rate[rows]]
         found.converged[np.linalg.norm(moved, axis=1) > reach[rows]] = False
         return found
 
@@ -60,7 +61,7 @@ def project(
 
 
 def _columns(found: Polished) -> list[np.ndarray]:
-    return [found.phases, found.omega, *found.eigenvalue, found.converged]
+    return [found.points, found.omega, *found.eigenvalue, found.converged]
 
 
 def _by_determinant(
@@ -92,57 +93,59 @@ def _shortest(error: np.ndarray, by_phase: np.ndarray, by_omega: np.ndarray) -> 
 
 def critical_delays(
     model: Model, delays: np.ndarray, omega: np.ndarray, freedom: np.ndarray
-) -> tuple[np.ndarray, Polished]:
+) -> Polished:
     """Move delay vectors onto the critical set, each delay in proportion to its `freedom`.
 
-    With a = g.h - i, the linearised equation is (lambda - i omega) + a d(omega) + omega g.dh = 0.
-    Its component across a is one real equation for dh; the shortest solution is taken.
+    The linearised equation is (lambda - i omega) + (g.h - i) d(omega) + omega g.dh = 0. Each step
+    is its shortest solution, with dh and d(omega) measured by the phases that they move.
     """
-    weights = np.broadcast_to(freedom, delays.shape) ** 2
+    weights = np.broadcast_to(freedom, delays.shape)
+    weights = weights / np.maximum(weights.max(axis=1, keepdims=True), np.finfo(float).tiny)
 
-    def step(rows: np.ndarray, phases: np.ndarray, w: np.ndarray, at: Eigenvalue) -> np.ndarray:
-        h, g = phases / w[:, None], at.gradient
-        a = (g * h).sum(axis=1) - 1j
-        error = at.value - 1j * w
-        normal = (a.conj()[:, None] * g).imag * w[:, None]
-        along = weights[rows] * normal
-        dh = -((a.conj() * error).imag / (normal * along).sum(axis=1))[:, None] * along
-        dw = -(a.conj() * (error + w * (g * dh).sum(axis=1))).real / np.abs(a) ** 2
-        return (h + dh) * (w + dw)[:, None] - phases
+    def step(rows: np.ndarray, h: np.ndarray, w: np.ndarray, at: Eigenvalue) -> np.ndarray:
+        g = at.gradient
+        rate = 1 / (1 / np.linalg.norm(g, axis=1) + np.linalg.norm(h, axis=1))
+        by_omega = rate * ((g * h).sum(axis=1) - 1j)
+        x = _shortest(at.value - 1j * w, g * weights[rows], by_omega)
+        return np.c_[x[:, :-1] * weights[rows] / w[:, None], x[:, -1] * rate]
 
-    found = _newton(model, delays * omega[:, None], omega, step, consistent=True)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(weights > 0, found.phases / found.omega[:, None], delays), found
+    return _newton(model, delays, omega, step, in_delays=True)
 
 
 def _newton(
-    model: Model, phases: np.ndarray, omega: np.ndarray, step: _Step, consistent: bool = False
+    model: Model, points: np.ndarray, omega: np.ndarray, step: _Step, in_delays: bool = False
 ) -> Polished:
-    """With `consistent`, the step depends on omega, which must then converge as well."""
-    phases, omega = phases.astype(float), omega.astype(float)
+    """The points are phases, and omega follows the eigenvalue; or they are delays, in which case
+    the phases depend on omega and `step` gives its change in a last column."""
+    points, omega = points.astype(float), omega.astype(float)
     rows = np.arange(len(omega))
     converged = np.zeros(len(omega), bool)
-    at = last = nearest(model, phases, omega)
     for iteration in range(_STEPS):
-        error = at.value - 1j * omega[rows] if consistent else at.value.real
+        here, w = points[rows], omega[rows]
+        phases = here * w[:, None] if in_delays else here
+        at = nearest(model, phases, w)
+        if not iteration:
+            last = at
+        for kept, new in zip(last, at, strict=True):
+            kept[rows] = new
         # A large phase is known only to its own rounding.
-        slack = 4 * (np.abs(at.gradient) * np.spacing(np.abs(phases[rows]))).sum(axis=1)
-        done = np.abs(error) <= at.noise + slack
+        slack = 4 * (np.abs(at.gradient) * np.spacing(np.abs(phases))).sum(axis=1)
+        done = np.abs(at.value - 1j * w if in_delays else at.value.real) <= at.noise + slack
         converged[rows] = done
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            move = step(rows, phases[rows], omega[rows], at)
-            length = np.abs(move).max(axis=1)
+            move = step(rows, here, w, at)
+            turn = move[:, :-1] * w[:, None] + here * move[:, -1:] if in_delays else move
+            length = np.abs(turn).max(axis=1)
             going = ~done & np.isfinite(length) & (iteration < _STEPS - 1)
             # At a branch point lambda ~ sqrt(t), where whole steps oscillate and a half step lands.
             damping = 0.5 if iteration in (5, 8) else 1.0
             move *= np.minimum(damping, _LONGEST / length)[:, None]
         move[~going] = 0
-        omega[rows] = (at.value + (at.gradient * move).sum(axis=1)).imag
-        phases[rows] += move
+        points[rows] += move[:, : model.m]
+        omega[rows] = (
+            w + move[:, -1] if in_delays else (at.value + (at.gradient * move).sum(1)).imag
+        )
         rows = rows[going]
         if not len(rows):
             break
-        at = nearest(model, phases[rows], omega[rows])
-        for kept, new in zip(last, at, strict=True):
-            kept[rows] = new
-    return Polished(phases, omega, last, converged)
+    return Polished(points, omega, last, converged)

@@ -48,7 +48,7 @@ def rightmost_roots(
     the chains of a neutral system begin.
     """
     equation = _equation(matrices, neutral, delays)
-    radius = _radius(equation, 0.0)
+    radius, longest = _radius(equation, 0.0), equation.h.max() or 1 / equation.scale
     if np.isinf(radius):
         warnings.warn(
             "the difference part is not strongly stable, so roots of ever higher frequency may "
@@ -56,7 +56,7 @@ def rightmost_roots(
             CritdelayWarning,
             stacklevel=3,
         )
-        radius = max(4 * equation.scale, 40 / equation.h.max())
+        radius = max(4 * equation.scale, 40 / longest)
         return _rightmost(_polished(equation, _collocate(equation, radius, count), radius), count)
     if _size(equation, radius) > _LARGEST_GENERATOR:
         raise UndecidedError(
@@ -65,18 +65,19 @@ def rightmost_roots(
             f"{_LARGEST_GENERATOR:,}; use a shorter delay, or `stable_intervals` for a verdict."
         )
     values, left = _collocate(equation, radius, count), 0.0
-    wanted = np.sort(values.real)[::-1][:count][-1] if count else 0.0
     if not equation.h.any() and not equation.sparse:
         left, radius = -np.inf, np.inf
-    elif wanted < 0:
-        budget = max(_COMFORTABLE_GENERATOR, _size(equation, radius))
-        for abscissa in 1.001 * wanted * 0.7 ** np.arange(24):
-            if abscissa * equation.h.max() > -30:
-                wider = _radius(equation, abscissa)
-                if np.isfinite(wider) and _size(equation, wider) <= budget:
-                    left, radius = abscissa, max(wider, radius)
-                    values = _collocate(equation, radius, count)
-                    break
+    budget = max(_COMFORTABLE_GENERATOR, _size(equation, radius))
+    while (values.real[np.abs(values) <= radius] >= left).sum() < count and np.isfinite(left):
+        # Unresolved eigenvalues only hint at how far left the next roots are.
+        hint = np.sort(values.real)[::-1][:count][-1]
+        stride = np.clip(1.001 * (left - hint), 0.5 / longest, 3 / longest)
+        if not (wider := _widened(equation, left, stride, budget)):
+            break
+        left, radius = wider[0], max(wider[1], radius)
+        values = _collocate(equation, radius, count)
+        if wider[2]:
+            break
     # Unpolished roots may lie a little left of where they belong.
     roots = _polished(
         equation,
@@ -84,6 +85,18 @@ def rightmost_roots(
         radius,
     )
     return _rightmost(roots, count)
+
+
+def _widened(
+    equation: _Equation, left: float, stride: float, budget: int
+) -> tuple[float, float, bool] | None:
+    """An abscissa further left with its radius, and whether the budget cut the stride short."""
+    for halvings in range(8):
+        abscissa = left - stride / 2**halvings
+        radius = _radius(equation, abscissa)
+        if np.isfinite(radius) and _size(equation, radius) <= budget:
+            return abscissa, radius, halvings > 0 or abscissa * equation.h.max() < -30
+    return None
 
 
 def _rightmost(roots: np.ndarray, count: int) -> np.ndarray:

@@ -66,11 +66,11 @@ class Comparison(Shown):
 
     @property
     def dataset(self) -> "xarray.Dataset":
-        """The table, along the dimension `method`."""
+        """The table, along the dimension `solver` (xarray's `sel` reserves the word `method`)."""
         import xarray
 
-        variables = {name: ("method", np.array(column)) for name, column in self._columns.items()}
-        return xarray.Dataset(variables, {"method": self.methods}, {"name": self.system.name})
+        variables = {name: ("solver", np.array(column)) for name, column in self._columns.items()}
+        return xarray.Dataset(variables, {"solver": self.methods}, {"name": self.system.name})
 
     def curves(self, method: str) -> list[shapes.Curve]:
         """One row's stitched curves; none unless m = 2 and stitching was affordable."""

@@ -158,7 +158,8 @@ def _margin(ray: dict[str, Any], digits: int = 6) -> str:
 
 def _radius(radius: dict[str, Any], unit: str) -> str:
     where = f" at {_vector(radius['delays'], 5)}" * (len(radius["delays"]) > 1)
-    return f"{radius['value']:.6g}{unit}{where}, omega {radius['omega']:.5g} [{_KINDS[radius['kind']]}]"
+    kind = _KINDS[radius["kind"]]
+    return f"{radius['value']:.6g}{unit}{where}, omega {radius['omega']:.5g} [{kind}]"
 
 
 def _completeness(certificate: dict[str, float]) -> str:

@@ -204,8 +204,8 @@ class Result(Shown):
         progress = self._stored.progress()
         if not progress.complete:
             raise UndecidedError(
-                f"the cube is unfinished ({progress.unsolved:,} nodes unsolved, {progress.failed:,} "
-                "failed), so there is no verdict; run the same sweep again to finish it."
+                f"the cube is unfinished ({progress.unsolved:,} nodes unsolved, "
+                f"{progress.failed:,} failed), so there is no verdict; run the same sweep again."
             )
 
     def _needs_trust(self) -> None:

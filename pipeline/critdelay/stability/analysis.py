@@ -81,7 +81,7 @@ class Analysis:
         if geometry.unresolved > _CLOSED or (geometry.gaps and not geometry.unresolved):
             found.append(
                 "the critical set could not be resolved everywhere, so its sheets may be "
-                f"incomplete or wrongly joined within cells up to {geometry.unresolved:.1g} rad wide."
+                f"incomplete or wrongly joined in cells up to {geometry.unresolved:.1g} rad wide."
             )
         if geometry.error > 2 * self.tolerance:
             found.append(

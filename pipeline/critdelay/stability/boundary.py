@@ -61,7 +61,7 @@ def _quartered(corners: np.ndarray) -> np.ndarray:
 
 
 def _around_origin(corners: np.ndarray) -> np.ndarray:
-    """Sheets meet without sharing vertices, so triangles are linked across gaps of their own size."""
+    """Sheets meet without sharing vertices, so triangles link across gaps of their size."""
     if not len(corners):
         return corners
     centres = corners[..., :3].mean(axis=1)

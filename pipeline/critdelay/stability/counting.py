@@ -29,7 +29,7 @@ class Counter:
         )
         self._box, self._weight = box, 2 * mesh.multiplicity
         self._psi, self._omega = mesh.unwrapped()[0], mesh.points.omega[mesh.simplices]
-        self._in_phase, self._in_omega = length(in_phase / box), in_omega
+        self._in_phase, self._in_omega = in_phase / box, in_omega
         pad = in_phase + (in_omega + _ROUNDING * np.abs(self._omega[:, 0]))[:, None] * box
         first, counts = branches(self._psi, self._omega, Box.up_to(box), pad)
         positive = self._omega.max(axis=1) + in_omega > 0
@@ -44,27 +44,24 @@ class Counter:
         x = delays / self._box + _ROUNDING / 100 * generic_phases(m)
         finder = _Finder(x[:, :-1] / x.sum(axis=1, keepdims=True))
         gained, near = np.zeros(len(x)), np.zeros(len(x), bool)
-        reach = length(x)
         for simplex, p in self._branches.batches():
             psi = (self._psi[simplex] + 2 * np.pi * p[:, None]) / self._box
-            found = finder.spans(*_shadow(psi, self._in_phase[simplex]))
+            found = finder.spans(*_shadow(psi, length(self._in_phase[simplex])))
             seen, piece = np.unique(found[0], return_inverse=True)
             simplex, dual = simplex[seen], _cofactors(psi[seen])
             volume, omega = dot(dual[:, 0], psi[seen, 0]), self._omega[simplex]
-            dual *= np.sign(volume)[:, None, None]
+            side = np.where(volume < 0, -1, 1)
+            dual *= side[:, None, None]
             normal = np.einsum("si,sik->sk", omega, dual)
-            blur = length(normal) / np.maximum(
-                omega.mean(axis=1), _ROUNDING * np.abs(omega).max(axis=1)
-            )
-            fixed = blur * self._in_phase[simplex] + _ROUNDING * length(normal)
-            growing, change = (
-                blur * self._in_omega[simplex],
-                np.sign(volume) * self._weight[simplex],
-            )
+            level = np.maximum(omega.mean(axis=1), _ROUNDING * np.abs(omega).max(axis=1))
+            shift = dot(np.abs(normal), self._in_phase[simplex])
+            shift += np.abs(volume) * self._in_omega[simplex]
+            blur = shift / level + _ROUNDING * length(normal)
+            change = side * self._weight[simplex]
             for span, point in finder.pairs(*found[1:]):
                 s, here = piece[span], x[point]
                 beyond = dot(normal[s], here) - np.abs(volume)[s]
-                near[point[np.abs(beyond) <= fixed[s] + growing[s] * reach[point]]] = True
+                near[point[np.abs(beyond) <= blur[s]]] = True
                 s, point, here = s[beyond > 0], point[beyond > 0], here[beyond > 0]
                 within = (np.einsum("pik,pk->pi", dual[s], here) > 0).all(axis=1)
                 gained += np.bincount(point[within], change[s[within]], len(x))

@@ -1,6 +1,7 @@
 """Which branches h = (phases + 2 pi p) / omega of a simplex can meet a box of delays."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -56,4 +57,4 @@ def groups(sizes: np.ndarray, budget: int) -> Iterator[slice]:
     total = np.cumsum(sizes)
     marks = np.searchsorted(total, np.arange(budget, total[-1] if len(total) else 0, budget))
     edges = np.unique(np.r_[0, marks, len(sizes)])
-    return (slice(a, b) for a, b in zip(edges[:-1], edges[1:], strict=True))
+    return (slice(a, b) for a, b in pairwise(edges))

@@ -11,6 +11,7 @@ from critdelay_solvers import boxes
 _SMALLEST = 1e-6  # radians
 _PLAIN_ENOUGH = {2: np.pi / 128}
 _SECONDS = 6.0
+_PLAIN_SHARE = 0.25  # of the budget; halving plain boxes only tightens the bound
 _FEWEST_BOXES, _MOST_BOXES = 3000, 150_000
 
 
@@ -47,7 +48,7 @@ def certify(effort: Effort, rate: float, thoroughness: int = 1) -> tuple[Certifi
         found.append(Points(verdicts.phases, verdicts.omega, verdicts.gradient))
         left, tangled = ~verdicts.free, ~verdicts.free & ~verdicts.plain
         coarse = radius > 1.01 * _PLAIN_ENOUGH.get(m, np.pi / 32) / thoroughness
-        split = left if coarse and left.sum() * 2**m < 0.7 * budget else tangled
+        split = left if coarse and left.sum() * 2**m < _PLAIN_SHARE * budget else tangled
         if radius < _SMALLEST or split.sum() * 2**m > budget:
             split = np.zeros(len(centres), bool)
         if stopped := int((left & ~split).sum()):

@@ -62,7 +62,7 @@ def _solve(problem: Problem, batch: tuple[np.ndarray, str, int]) -> Crossings:
 
 def _project(problem: Problem, batch: list[np.ndarray]) -> tuple[Points, np.ndarray]:
     found = project(problem.core, *batch)
-    return Points(found.phases, found.omega, found.eigenvalue.gradient), found.converged
+    return Points(found.points, found.omega, found.eigenvalue.gradient), found.converged
 
 
 def _pieces(count: int, seconds_each: float) -> list[slice]:

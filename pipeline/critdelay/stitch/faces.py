@@ -27,7 +27,7 @@ class Arcs(NamedTuple):
     contested: np.ndarray
     """Another end would fit nearly as well."""
     unbalanced: np.ndarray
-    """The faces on which some crossing was left without a partner."""
+    """The faces on which a crossing was left without a partner, if that can matter in the box."""
 
 
 def join(lattice: Lattice, a: int, b: int, corners: np.ndarray, size: np.ndarray | int) -> Arcs:
@@ -57,7 +57,11 @@ def join(lattice: Lattice, a: int, b: int, corners: np.ndarray, size: np.ndarray
     starts, ends, contested = _assign(misfit, first[~single], rises[~single], falls[~single])
     starts, ends = np.r_[first[single], starts], np.r_[first[single] + 1, ends]
     contested = np.r_[np.zeros(single.sum(), bool), contested]
-    return Arcs(face[starts], point[starts], point[ends], contested, face[first[rises != falls]])
+    odd = np.flatnonzero((rises != falls)[group])
+    odd = odd[
+        lattice.reaches(lattice.points.take(point[odd]), np.resize(size, len(corners))[face[odd]])
+    ]
+    return Arcs(face[starts], point[starts], point[ends], contested, np.unique(face[odd]))
 
 
 def _assign(

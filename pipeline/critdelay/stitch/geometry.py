@@ -19,7 +19,7 @@ from critdelay.store.stored import StoredSweep
 from critdelay_solvers.problem import Problem
 
 SURFACE_FACTOR = 30
-"""Surfaces are refined to this many times the curves' tolerance: triangles grow as 1 / tolerance."""
+"""A surface's tolerance is this many times a curve's, since triangles grow as 1 / tolerance."""
 MOST_SIMPLICES = 400_000
 _LINE_SECONDS = 120.0
 _FEWEST_LINES, _MOST_LINES = 4000, 60_000
@@ -57,7 +57,7 @@ def stitch(
     box = np.array(settings.max_delay or [default_range(problem, samples)] * problem.m)
     if not cube.planes:
         return Geometry(box, samples, certificate)
-    lattice = Lattice(effort, cube, rate)
+    lattice = Lattice(effort, cube, rate, box)
     seconds = max(choice.seconds for choice in effort.choices)
     most_lines = most_lines or thoroughness * int(
         np.clip(_LINE_SECONDS / seconds, _FEWEST_LINES, _MOST_LINES)
@@ -66,7 +66,7 @@ def stitch(
     # Curves are followed into every detail. A surface strays from a cell's middle by far less than
     # the cell's width, and each level costs more.
     negligible = 0 if problem.m == 2 else 8 * tolerance
-    cells = refine(lattice, _on_sheets(samples), box, negligible, most_lines)
+    cells = refine(lattice, _on_sheets(samples), negligible, most_lines)
     mesh, holes = assemble(lattice, cells, effort)
     mesh, error = subdivide(mesh, effort, Box.up_to(box), box, tolerance, MOST_SIMPLICES)
     if problem.m == 2:

@@ -5,10 +5,12 @@ or a sheet that runs between the nodes, cuts an edge like any other part of the 
 Positions are integers, so that neighbouring cells agree exactly on what lies on a shared edge.
 """
 
+from typing import Any
+
 import numpy as np
 
 from critdelay.stitch.effort import Effort
-from critdelay.stitch.points import Points, expand
+from critdelay.stitch.points import Points, expand, length
 from critdelay.stitch.survey import Survey
 from critdelay_solvers.crossings import Status, wrap
 from critdelay_solvers.model import generic_phases
@@ -19,9 +21,9 @@ _DEPTH = {2: 16, 3: 12}
 class Lattice:
     """Base cells of `unit` integer steps a side, and the lines that have been solved so far."""
 
-    def __init__(self, effort: Effort, cube: Survey, rate: float) -> None:
+    def __init__(self, effort: Effort, cube: Survey, rate: float, box: np.ndarray) -> None:
         self.m = m = effort.problem.m
-        self.rate = rate
+        self.rate, self.box = rate, box
         self.unit = 2 ** _DEPTH[m]
         self.points = Points.none(m)
         self.jump = np.empty(0, int)
@@ -51,9 +53,16 @@ class Lattice:
     def lines(self) -> int:
         return len(self._line_keys)
 
-    def radians(self, size: int) -> float:
+    def radians(self, size: Any) -> Any:
         """The greatest width of a cell of this size."""
         return size / self.unit * max(float(np.diff(planes).max()) for planes in self._planes)
+
+    def reaches(self, points: Points, size: np.ndarray | int) -> np.ndarray:
+        """Whether anything within a cell of each point can have a branch in the box of delays."""
+        width = self.radians(np.resize(size, len(points.omega)))
+        least = (wrap(points.phases + width[:, None]) - 2 * width[:, None]).clip(0)
+        highest = points.omega + 2 * width * length(points.gradient).clip(max=4 * self.rate)
+        return (least <= highest[:, None] * self.box).all(axis=1)
 
     def key(self, corners: np.ndarray) -> np.ndarray:
         """One integer for each position."""

@@ -66,8 +66,8 @@ def polished(
     rows, h, w = np.arange(len(omega)), best.copy(), omega
     for _ in range(model.m):
         freedom = (box.upper - box.lower) * ((h > box.lower) & (h < box.upper))
-        h, found = critical_delays(model, h, w, freedom)
-        w = found.omega
+        found = critical_delays(model, h, w, freedom)
+        h, w = found.points, found.omega
         near = (
             found.converged & (np.abs(h - delays[rows]).max(axis=1) * w < _LONGEST_POLISH) & (w > 0)
         )

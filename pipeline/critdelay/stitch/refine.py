@@ -7,12 +7,10 @@ import numpy as np
 from critdelay.stitch.chords import chords
 from critdelay.stitch.faces import Arcs, join
 from critdelay.stitch.lattice import Lattice
-from critdelay.stitch.points import Points, dot, expand, length
-from critdelay_solvers.crossings import wrap
+from critdelay.stitch.points import Points, dot, expand
 
-_STRAIGHT = 0.25  # a chord may leave the tangent planes by this share of its length
-_ALIGNED = np.cos(np.radians(35))
-_WITNESSED = np.cos(np.radians(60))
+_TURN = {2: np.radians(30), 3: np.radians(55)}  # of the tangent plane, along one arc
+_WITNESSED = np.radians(60)
 _PARALLEL = np.cos(np.radians(5))
 _NOISE = 1e-9  # radians
 
@@ -33,9 +31,7 @@ def face_axes(m: int) -> list[tuple[int, int, int]]:
     return [(0, 1, -1)] if m == 2 else [(1, 2, 0), (2, 0, 1), (0, 1, 2)]
 
 
-def refine(
-    lattice: Lattice, witnesses: Points, box: np.ndarray, tolerance: float, most_lines: int
-) -> Cells:
+def refine(lattice: Lattice, witnesses: Points, tolerance: float, most_lines: int) -> Cells:
     """Split level by level. Each witness is a critical point that its cell must account for.
 
     Doubt is ignored where no branch can reach the box, and in a cell whose image in the box is
@@ -44,11 +40,11 @@ def refine(
     m, size = lattice.m, lattice.unit
     corners = size * np.argwhere(np.ones(lattice.period // size))
     children = np.argwhere(np.ones([2] * m))
-    witnesses = witnesses.take(_reaches(witnesses, lattice.rate, box, lattice.radians(size)))
+    witnesses = witnesses.take(lattice.reaches(witnesses, size))
     leaves, unresolved, unexplained = [], 0.0, 0
     while len(corners):
         corners = corners[np.argsort(lattice.key(corners))]
-        doubtful, rims = _doubtful(lattice, corners, size, box, tolerance)
+        doubtful, rims = _doubtful(lattice, corners, size, tolerance)
         home = lattice.key(lattice.position(witnesses.phases) // size * size)
         home = np.searchsorted(lattice.key(corners), home)
         lost = ~_explained(lattice, rims, witnesses, home, lattice.radians(size))
@@ -70,18 +66,11 @@ def refine(
     return Cells(cells[:, :m], cells[:, m], unresolved, unexplained)
 
 
-def _reaches(points: Points, rate: float, box: np.ndarray, width: float) -> np.ndarray:
-    """Whether anything within a cell's width of each point can have a branch in the box."""
-    least = (wrap(points.phases + width) - 2 * width).clip(0)
-    highest = points.omega + 2 * width * length(points.gradient).clip(max=4 * rate)
-    return (least <= highest[:, None] * box).all(axis=1)
-
-
 def _doubtful(
-    lattice: Lattice, corners: np.ndarray, size: int, box: np.ndarray, tolerance: float
+    lattice: Lattice, corners: np.ndarray, size: int, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which cells must be split, and the pairs (cell, point) on their edges."""
-    count, width = len(corners), lattice.radians(size)
+    count, width, turn = len(corners), lattice.radians(size), _TURN[lattice.m]
     doubtful, rims = np.zeros(count, bool), []
     for a, b, normal in face_axes(lattice.m):
         sides = (
@@ -92,11 +81,14 @@ def _doubtful(
         arcs = join(lattice, a, b, faces[unique], size)
         p, q = lattice.points.take(arcs.start), lattice.points.take(arcs.end)
         chord = chords(p, q, lattice.rate)
-        bad = (chord.departure > _STRAIGHT * chord.length + _NOISE) | (chord.agreement < _ALIGNED)
+        bad = chord.departure > np.sin(turn / 2) * chord.length + _NOISE
+        bad |= chord.agreement < np.cos(turn)
         if normal < 0:
             bad |= arcs.contested | _near_miss(arcs, p, chord.rate, width)
-        bad &= _reaches(p, lattice.rate, box, width) | _reaches(q, lattice.rate, box, width)
-        bad &= width * (1 / box.min() + chord.rate) > tolerance * np.minimum(p.omega, q.omega)
+        bad &= lattice.reaches(p, size) | lattice.reaches(q, size)
+        bad &= width * (1 / lattice.box.min() + chord.rate) > tolerance * np.minimum(
+            p.omega, q.omega
+        )
         bad_faces = np.zeros(len(unique), bool)
         bad_faces[np.r_[arcs.face[bad], arcs.unbalanced]] = True
         doubtful |= bad_faces[face_of].reshape(-1, count).any(axis=0)
@@ -123,8 +115,10 @@ def _explained(
     witness, rim = _matching(home, rims[:, 0])
     p, q = witnesses.take(witness), lattice.points.take(rims[rim, 1])
     chord = chords(p, q, lattice.rate)
-    fits = chord.departure <= 2 * _STRAIGHT * chord.length + 0.01 * width + _NOISE
-    return np.bincount(witness[fits & (chord.agreement > _WITNESSED)], minlength=len(home)) > 0
+    fits = chord.departure <= np.sin(_WITNESSED / 2) * chord.length + 0.01 * width + _NOISE
+    return (
+        np.bincount(witness[fits & (chord.agreement > np.cos(_WITNESSED))], minlength=len(home)) > 0
+    )
 
 
 def _matching(left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -70,7 +70,9 @@ def _between(
 ) -> tuple[Points, np.ndarray]:
     """The critical points beside these shares of the edges, and which of them were found."""
     start, chord = mesh.points.take(edges[:, 0]), mesh.chords(edges)
-    step = share[:, None] * chord.step
+    # Hermite's cubic starts so close that Newton's method keeps to its own of two parallel sheets.
+    s, (at_start, at_end) = share[:, None], chord.departures
+    step = s * chord.step + s * (1 - s) * (s * at_end - (1 - s) * at_start)
     guess = start.phases + step[:, :-1], start.omega + step[:, -1] * chord.rate
     return effort.project(*guess, chord.rate, 0.5 * chord.length)
 

@@ -7,6 +7,7 @@ import numpy as np
 from critdelay.stitch.points import Points, length
 from critdelay.store.stored import StoredSweep
 from critdelay_solvers.crossings import Status
+from critdelay_solvers.methods import METHODS
 
 _COARSEST = 16
 _FINEST = {2: 64, 3: 32}
@@ -27,7 +28,7 @@ class Survey(NamedTuple):
     """The crossings at the planes' nodes, with both signs of omega."""
     jump: np.ndarray
     irregular: np.ndarray
-    """Nodes, placed like `nodes`, that are singular or have a tangent or repeated crossing."""
+    """Nodes, placed like `nodes`, whose crossings may be incomplete, tangent or repeated."""
     samples: Points
 
 
@@ -46,7 +47,7 @@ def survey(stored: StoredSweep, frequency: float) -> Survey:
             samples = [thinned(Points.join(samples), frequency)]
         if not planes:
             continue
-        odd = found.status != Status.SOLVED
+        odd = (found.status != Status.SOLVED) | (not METHODS[stored.settings.method].complete)
         glancing = np.abs(here.gradient.real[:, axis]) < 1e-5 * length(here.gradient)
         odd[found.node[glancing | (found.multiplicity != 1) | (found.direction == 0)]] = True
         for sign, side in ((1, found), (-1, found.mirrored())):

@@ -1,0 +1,74 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from critdelay.cli.main import main
+
+
+def test_margin_begins_with_the_delay_free_system(capsys):
+    assert main(["margin", "paper_scalar", "--direction", "0.5,0.5", "--max-delay", "20"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0] == "paper_scalar: the delay-free system is stable."
+    assert "4.115302408" in lines[2]
+    assert "+2 destabilising" in lines[-1]
+
+
+def test_json_is_strict(capsys):
+    assert main(["margin", "paper_scalar", "--direction", "0", "1", "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    assert answer["stable_for_all_delays"]
+    assert answer["stable_intervals"] == [[0, None]]
+
+
+def test_roots_counts_the_unstable_ones(capsys):
+    assert main(["roots", "paper_scalar", "--delays", "15.60517", "8.7883", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["unstable_roots"] == 4
+
+
+def test_compare_prints_a_row_for_each_method(capsys):
+    assert main(["compare", "paper_scalar", "--grid", "8", "--methods", "scalar,search"]) == 0
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()[3:]] == [
+        "scalar",
+        "search",
+    ]
+
+
+def test_report_repeats_what_run_printed(tmp_path, capsys):
+    assert main(["run", "paper_scalar", "-o", str(tmp_path / "s.zarr"), "--no-page"]) == 0
+    printed = capsys.readouterr().out
+    assert main(["report", str(tmp_path / "s.zarr")]) == 0
+    assert capsys.readouterr().out == printed
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "margin paper_scalar --direction 1",
+        "margin paper_scalar --max-delay -1",
+        "margin paper_scalar --method qz",
+        "margin no_such_file.toml",
+        "roots paper_scalar",
+        "roots paper_scalar --delays 1 nan",
+        "compare paper_scalar --methods qz",
+        "report no_such_store",
+        "frobnicate",
+    ],
+)
+def test_bad_input_is_one_sentence_and_status_2(words, capsys):
+    assert main(words.split()) == 2
+    printed = capsys.readouterr()
+    assert (printed.out, printed.err.count("\n")) == ("", 1)
+
+
+@pytest.mark.parametrize(
+    ("words", "unwanted"),
+    [("--help", "numpy"), ("margin paper_singular_eps", "scipy.sparse dask xarray zarr hvplot")],
+)
+def test_quick_commands_import_nothing_heavy(words, unwanted):
+    command = [sys.executable, "-X", "importtime", "-m", "critdelay", *words.split()]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "critdelay.cli.main" in imported
+    assert not imported & set(unwanted.split())

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from critdelay_solvers.bounds import difference_radius, highest_frequency
+from critdelay_solvers.inertia import eigenbasis, free_box, free_steps
+from critdelay_solvers.methods import solve_nodes
+from critdelay_solvers.model import Model
+from critdelay_solvers.problem import prepare
+from reference.systems import random_system
+
+
+def unstable(model, phases):
+    return (np.linalg.eigvals(model.explicit(phases)).real > 0).sum(axis=-1)
+
+
+@pytest.mark.parametrize("neutral", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_no_eigenvalue_crosses_where_the_bound_says_so(seed, neutral):
+    plant, rng = random_system(seed, 2, neutral=neutral), np.random.default_rng(seed)
+    model, centres = prepare(plant.matrices, plant.neutral).core, rng.uniform(0, 7, (150, 2))
+    basis, speeds = eigenbasis(model, centres, np.arange(2)), np.array([1, 2.5])
+    back, ahead = free_steps(basis, speeds)
+    along = centres + np.linspace(-back, ahead, 9)[..., None] * speeds
+    assert (unstable(model, along) == unstable(model, centres)).all()
+    free = centres[free_box(basis, 0.05)]
+    assert len(free) > 10
+    around = free + 0.05 * rng.uniform(-2, 2, (20, *free.shape)).clip(-1, 1)
+    assert (unstable(model, around) == unstable(model, free)).all()
+
+
+@pytest.mark.parametrize("neutral", [False, True])
+def test_no_crossing_is_above_the_band(neutral):
+    for seed in range(20):
+        plant = random_system(seed, 2, neutral=neutral)
+        problem = prepare(plant.matrices, plant.neutral)
+        found = solve_nodes(problem, np.linspace(0, 6.2, 40)[:, None], "reduced", 1)
+        assert found.omega.max(initial=0) <= highest_frequency(problem.core)
+
+
+def test_strong_stability_is_about_the_spectral_radius_not_the_norm():
+    H = np.array([[[0.3, 9], [0, 0.1]], [[-0.4, 5], [0, 0.2]], [[0.25, 0], [0, 0]]])
+    assert difference_radius(Model(np.zeros((4, 2, 2)), H)) == pytest.approx(0.95, abs=1e-9)

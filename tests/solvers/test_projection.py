@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse as sp
+
+import critdelay as cd
+from critdelay_solvers import projection
+from critdelay_solvers.methods import solve_nodes
+from critdelay_solvers.problem import prepare
+from critdelay_solvers.sparse_spectrum import count_unstable
+from critdelay_solvers.winding import count_unstable as count_by_winding
+from reference.systems import backward_error, counts_by_roots, same_crossings, structure
+
+
+def resonant():
+    """Twelve close, lightly damped resonances in front of many well damped modes."""
+    light, rng = structure(12, 1e-3, 0.05), np.random.default_rng(1)
+    A = [scipy.linalg.block_diag(M, np.zeros((90, 90))) for M in light.matrices]
+    A[0][24:, 24:] = -np.diag(20 + np.arange(90.0) ** 2)
+    for M in A[1:]:
+        U, sigma, Vh = np.linalg.svd(M)
+        tails = np.c_[np.zeros((2, 24)), 0.1 * rng.normal(size=(2, 90))]
+        M[:] = sigma[0] * np.outer(U[:, 0] + tails[0], Vh[0] + tails[1])
+    return cd.DelaySystem(A)
+
+
+def integrating_rod():
+    heat = cd.example("paper_heat", n=60).matrices
+    return cd.DelaySystem([heat[0] - np.diag(heat[0].sum(axis=1)), *heat[1:]])
+
+
+@pytest.mark.parametrize("build", [lambda: cd.example("paper_heat"), resonant, integrating_rod])
+def test_the_projection_has_the_crossings_and_counts_of_the_full_system(build):
+    plant, rng = build(), np.random.default_rng(0)
+    problem, phi = prepare(plant.matrices), rng.uniform(0, 2 * np.pi, (8, plant.m - 1))
+    assert problem.projection is not None
+    fast, plain = (
+        solve_nodes(p, phi, "reduced", plant.m - 1) for p in (problem, problem.unprojected)
+    )
+    assert len(plain) >= 8
+    same_crossings(fast, plain)
+    fast = fast.positive()
+    delays = np.c_[phi[fast.node], fast.theta] / fast.omega[:, None]
+    assert (backward_error(plant, delays, fast.omega) <= fast.residual + 1e-15).all()
+    assert (fast.residual < 1e-12).all()
+    points = rng.uniform(0, 0.3, (2, plant.m))
+    np.testing.assert_array_equal(count_by_winding(problem, points), counts_by_roots(plant, points))
+
+
+def test_projection_gives_way_when_every_mode_resonates():
+    plant = structure(14, 1e-3, 3.0)
+    assert prepare(plant.matrices).projection is None
+    same_crossings(cd.crossings(plant, [1.0]), cd.crossings(plant, [1.0], "search"))
+
+
+def test_projection_gives_way_when_its_bases_fail_the_check(monkeypatch):
+    bases = projection._bases
+    monkeypatch.setattr(projection, "_bases", lambda samples: (V[:, :12] for V in bases(samples)))
+    assert prepare(cd.example("paper_heat").matrices).projection is None
+
+
+def test_an_unstable_mode_that_no_delay_reaches_stays_in_the_count():
+    A = [scipy.linalg.block_diag(M, 0) for M in cd.example("paper_heat").matrices]
+    A[0][-1, -1] = 2
+    problem = prepare(A)
+    assert problem.projection is not None
+    assert list(count_by_winding(problem, np.array([[0.02] * 3, [0.07] * 3]))) == [1, 3]
+
+
+def test_sparse_matrices_stay_sparse_up_to_the_margin(monkeypatch):
+    heat = cd.example("paper_heat", n=4000)
+    dense = sp.csr_array.toarray
+
+    def only_small(self, *args, **options):
+        assert min(self.shape) < 100
+        return dense(self, *args, **options)
+
+    for kind in (sp.csr_array, sp.csc_array):
+        monkeypatch.setattr(kind, "toarray", only_small)
+    ray = cd.margin(heat)
+    assert ray.unstable_at_zero == 0
+    assert cd.roots(heat, [ray.margin] * 3, 2)[0] == pytest.approx(1j * ray.omega[0], abs=1e-5)
+
+
+@pytest.mark.parametrize(("drift", "growth"), [(0, -1), (0, 150), (40, 900)])
+def test_the_sparse_count_equals_the_dense_one(drift, growth):
+    n = 300
+    bands = [n**2 + drift * n / 2, growth - 2.0 * n**2, n**2 - drift * n / 2]
+    A = sp.diags_array(bands, offsets=[-1, 0, 1], shape=(n, n), format="csc")
+    exact = bands[1] + 2 * np.sqrt(bands[0] * bands[2]) * np.cos(
+        np.pi * np.arange(1, n + 1) / (n + 1)
+    )
+    assert count_unstable(A, largest_dense=0) == (exact > 0).sum()

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from scipy.special import lambertw
+
+import critdelay as cd
+from critdelay_solvers.problem import prepare
+from critdelay_solvers.winding import count_unstable
+from reference.cases import CASES, having, system
+from reference.systems import counts_by_roots, mixed, random_system
+
+
+@pytest.mark.parametrize("name", having("counts"))
+def test_roots_and_the_argument_principle_give_the_reference_counts(name):
+    table, plant = np.array(CASES[name]["counts"]), system(name)
+    np.testing.assert_array_equal(counts_by_roots(plant, table[:, :-1]), table[:, -1])
+    np.testing.assert_array_equal(
+        count_unstable(prepare(plant.matrices), table[:, :-1]), table[:, -1]
+    )
+
+
+@pytest.mark.parametrize(("a", "b", "h"), [(-1, -2, 1), (0.3, -4, 7), (-3, 1, 0.05), (1, 2, 1e-9)])
+def test_scalar_roots_are_the_branches_of_lambert_w(a, b, h):
+    exact = a + lambertw(b * h * np.exp(-a * h), np.arange(-40, 41), 1e-15) / h
+    found = cd.roots(cd.DelaySystem([a, b]), h, count=7)
+    assert len(found) >= (7 if h > 1e-6 else 1)
+    exact = exact[np.argsort(-exact.real)][: len(found)]
+    assert np.abs(found[:, None] - exact).min(axis=0).max() < 1e-10 * np.abs(exact).max()
+
+
+def test_without_delay_the_roots_are_eigenvalues():
+    plant = system("sipahi_olgac")
+    expected = np.sort_complex(np.linalg.eigvals(sum(plant.matrices)))
+    np.testing.assert_allclose(np.sort_complex(cd.roots(plant, [0, 0])), expected)
+
+
+def test_a_defective_root_is_listed_twice():
+    found = cd.roots(system("defective"), 1)
+    assert (np.abs(found - 3j * np.pi) < 1e-5).sum() == 2
+
+
+def test_a_permanent_double_zero_is_exactly_zero():
+    found = cd.roots(mixed([-1, -1], [0, 0], [0, 0], coupling=1), 1)
+    assert list(found[:2]) == [0, 0]
+    assert (found[2:].real < 0).all()
+
+
+@pytest.mark.parametrize("m", [1, 2, 4])
+@pytest.mark.parametrize("neutral", [False, True])
+def test_the_two_counts_agree_on_random_systems(m, neutral):
+    for seed in range(8):
+        plant = random_system(seed, m, most_states=4, neutral=neutral)
+        points = np.random.default_rng(seed).uniform(0, 2, (3, m))
+        counted = count_unstable(prepare(plant.matrices, plant.neutral), points)
+        np.testing.assert_array_equal(counted, counts_by_roots(plant, points))
+
+
+def test_a_fragile_system_warns_and_shows_its_fragility():
+    with pytest.warns(cd.CritdelayWarning, match="not strongly stable"):
+        exact, perturbed = (cd.roots(system("neutral_fragile"), h) for h in ([1, 2], [1, 2.1]))
+    assert exact[0].real < 0 < perturbed[0].real
+
+
+def test_an_unresolvable_request_is_refused():
+    with pytest.raises(cd.UndecidedError, match="collocation unknowns"):
+        cd.roots("paper_scalar", [1e6, 1e6])

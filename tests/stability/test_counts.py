@@ -1,0 +1,125 @@
+import os
+import warnings
+
+import numpy as np
+import pytest
+
+import critdelay as cd
+from critdelay.stability import analysis
+from critdelay.stitch import geometry
+from reference.cases import CASES, having, swept, system
+from reference.systems import counts_by_roots, mixed, random_system
+
+SYSTEMS = int(os.environ.get("CRITDELAY_RANDOM_SYSTEMS", 0))
+"""Set it to 200 for the full check: that many systems of up to six states, at 50 points each."""
+
+
+@pytest.mark.parametrize("name", having("counts"))
+def test_reference_counts(name):
+    table = np.array(CASES[name]["counts"])
+    np.testing.assert_array_equal(swept(name).unstable_roots(table[:, :-1]), table[:, -1])
+
+
+def check_against_roots(plant, box, points):
+    with warnings.catch_warnings(action="error", category=cd.CritdelayWarning):
+        result = cd.sweep(plant, box, workers=1)
+    expected = counts_by_roots(plant, points)
+    np.testing.assert_array_equal(result.unstable_roots(points), expected)
+    if plant.m in (2, 3):
+        on_mesh, near = result._analysis.count_on_mesh(points)
+        assert not near.all()
+        np.testing.assert_array_equal(on_mesh[~near], expected[~near])
+
+
+@pytest.mark.parametrize("seed", range(SYSTEMS or 10))
+def test_counts_equal_those_of_the_roots_on_random_systems(seed):
+    m, rng = 2 + seed % 2, np.random.default_rng(seed)
+    box = rng.uniform(1, 5, m)
+    plant = random_system(seed, m, most_states=6 if SYSTEMS or m == 2 else 3)
+    check_against_roots(plant, box, box * rng.random((50, m)))
+
+
+@pytest.mark.parametrize("seed", range(SYSTEMS // 4 or 5))
+def test_counts_equal_those_of_the_roots_on_neutral_systems(seed):
+    plant = random_system(seed, 2, most_states=4, neutral=True)
+    check_against_roots(plant, 3, np.random.default_rng(seed).uniform(0, 3, (25, 2)))
+
+
+@pytest.mark.parametrize("m", [1, 4, 5])
+def test_any_number_of_delays(m):
+    check_against_roots(random_system(3, m, 2), 3, np.random.default_rng(0).uniform(0, 3, (20, m)))
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        cd.DelaySystem([[[0, 1], [-1, 0]], [[0, 0], [0.3, 0]], [[0, 0], [-0.2, 0]]]),
+        cd.DelaySystem([[[0, 1], [-1, -1e-7]], [[0, 0], [0.3, 0]], [[0, 0], [-0.2, 0]]]),
+        cd.DelaySystem([[[0, 1], [-1, 0]], [[0, 0], [0.3, 0]], np.zeros((2, 2))]),
+        cd.DelaySystem([0, -1, -1]),
+        cd.DelaySystem([-1, -1, -1]),
+        mixed([-1, -1, -0.5], [-1, -1, -0.5], [2, 0, 0], coupling=1),
+        mixed([-1e-2, -2e-2, 0], [-100, -20, -90]),
+    ],
+)
+def test_marginal_round_defective_and_stiff_systems(plant):
+    points = np.random.default_rng(0).uniform(0, 1, (20, 2)) * (np.arange(20) % 5 != [[1], [2]]).T
+    box = 0.5 if np.abs(plant.matrices[0]).max() > 10 else 6
+    check_against_roots(plant, box, box * points)
+
+
+def test_round_delays_do_not_slip_through_the_mesh():
+    points = np.stack(np.meshgrid(*[np.linspace(0, 30, 31)] * 2), axis=-1)
+    result = swept("paper_scalar")
+    counts = result.unstable_roots(points)
+    assert counts.shape == (31, 31)
+    expected = analysis.count_unstable(result._problem, points.reshape(-1, 2))
+    np.testing.assert_array_equal(counts.ravel(), expected)
+
+
+def test_points_beside_a_curve_or_outside_the_box_are_exact():
+    result, edge = swept("paper_scalar"), np.arccos(-2 / 3) / np.sqrt(1.25)
+    assert list(result.unstable_roots([[edge - 1e-9] * 2, [edge + 1e-9] * 2])) == [0, 2]
+    assert result.unstable_roots([50, 41]) == counts_by_roots(result.system, [[50, 41]])
+
+
+def test_a_real_root_passing_zero_is_counted_and_drawn():
+    with pytest.warns(cd.CritdelayWarning, match="permanent root"):
+        result = cd.sweep(cd.DelaySystem([1.5, -1, -0.5]), 3)
+    points = np.random.default_rng(0).uniform(0, 3, (30, 2))
+    np.testing.assert_array_equal(
+        result.unstable_roots(points), counts_by_roots(result.system, points)
+    )
+    # The second real root is positive beyond h1 + h2 / 2 = 1.
+    assert [region.area for region in result.stable_regions()] == pytest.approx([1])
+    assert result.stability_radius().value == pytest.approx(1 / np.sqrt(1.25))
+
+
+def lose_a_curve(monkeypatch, attempts):
+    stitch = geometry.stitch
+
+    def faulty(stored, effort, thoroughness):
+        found = stitch(stored, effort, thoroughness)
+        if thoroughness in attempts:
+            object.__setattr__(found, "mesh", found.mesh.keep(slice(0)))
+        return found
+
+    monkeypatch.setattr(geometry, "stitch", faulty)
+
+
+def test_a_failed_self_check_triggers_refinement(monkeypatch):
+    lose_a_curve(monkeypatch, [1])
+    result = cd.sweep(system("sipahi_olgac"), 2.5)
+    assert result.summary()["self_check"]["passed"]
+    assert len(result.curves()) == len(swept("sipahi_olgac").curves())
+
+
+def test_a_self_check_that_fails_again_is_loud_and_withholds_the_chart(monkeypatch, tmp_path):
+    lose_a_curve(monkeypatch, [1, 4])
+    with pytest.warns(cd.CritdelayWarning, match="SELF-CHECK FAILED"):
+        result = cd.sweep(system("sipahi_olgac"), 2.5, store=tmp_path / "s.zarr")
+    with pytest.warns(cd.CritdelayWarning, match="SELF-CHECK FAILED"):
+        assert "No verdict" in cd.open_result(tmp_path / "s.zarr").report()
+    with pytest.raises(cd.UndecidedError, match="SELF-CHECK FAILED"):
+        result.stable_regions()
+    assert result.unstable_roots([0.30556, 1.03933]) == 6

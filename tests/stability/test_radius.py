@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+import critdelay as cd
+from reference.cases import CASES, having, swept, system
+from reference.systems import backward_error, random_system
+
+
+@pytest.mark.parametrize("name", having("radius"))
+def test_reference_radii(name):
+    for norm, expected in CASES[name]["radius"].items():
+        radius = swept(name).stability_radius(norm)
+        assert radius.value == pytest.approx(expected or np.inf, rel=1e-6)
+        assert radius.kind == ("polished" if expected else "certified")
+
+
+def test_the_papers_figures():
+    radius = swept("paper_scalar").stability_radius()
+    assert (round(radius.value, 3), round(radius.omega, 4)) == (2.896, 1.1139)
+    np.testing.assert_allclose(radius.delays, [2.1078, 1.9853], atol=5e-5)
+
+
+@pytest.mark.parametrize("norm", [1, 2, np.inf])
+@pytest.mark.parametrize("nominal", [(0, 0), (0.05, 0.01), (1.3, 0.9), (0, 2)])
+def test_the_radius_is_critical_and_no_curve_is_nearer(norm, nominal):
+    result = swept("sipahi_olgac")
+    radius = result.stability_radius(norm, nominal)
+    assert backward_error(result.system, radius.delays[None], np.array([radius.omega])) < 1e-12
+    vertices = np.concatenate([curve.delays for curve in result.curves()])
+    assert radius.value <= np.linalg.norm(vertices - nominal, norm, axis=1).min() * (1 + 1e-9)
+    assert radius.stable == (result.unstable_roots(nominal) == 0)
+
+
+@pytest.mark.parametrize(("m", "seed"), [(2, 0), (2, 1), (3, 1), (3, 3), (4, 0), (4, 2)])
+def test_no_ray_meets_a_critical_delay_inside_the_radius(m, seed):
+    plant = random_system(seed, m, most_states=3)
+    result = cd.sweep(plant, 1, workers=1)
+    radii = {norm: result.stability_radius(norm).value for norm in (1, 2, np.inf)}
+    for direction in np.random.default_rng(0).integers(0, 4, (25, m)):
+        if direction.any():
+            first = cd.margin(plant, direction).delays.min(initial=np.inf)
+            for norm, value in radii.items():
+                assert value <= first * np.linalg.norm(direction, norm) * (1 + 1e-9)
+
+
+def test_the_radius_may_lie_outside_the_box():
+    assert cd.sweep("paper_scalar", 0.1).stability_radius().value == pytest.approx(2.89557519)
+
+
+@pytest.mark.parametrize(("name", "value"), [("tangent", np.pi), ("marginal_at_zero", 0)])
+def test_touching_the_axis_is_critical(name, value):
+    assert swept(name).stability_radius().value == pytest.approx(value)
+
+
+def test_a_sheet_that_only_touches_the_axis_limits_the_radius():
+    plant = cd.DelaySystem([*system("tangent").matrices, np.zeros((2, 2))])
+    with pytest.warns(cd.CritdelayWarning, match="without crossing"):
+        assert cd.sweep(plant, 5).stability_radius().value == pytest.approx(np.pi)
+
+
+def test_an_unknown_norm_is_refused():
+    with pytest.raises(cd.InputError, match="use 1, 2 or inf"):
+        swept("paper_scalar").stability_radius(3)

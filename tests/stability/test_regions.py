@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+import shapely
+
+import critdelay as cd
+from critdelay.stability.regions import regions
+from reference.cases import CASES, having, swept
+from reference.systems import counts_by_roots
+
+CHARTS = [name for name in having("counts") if len(CASES[name]["counts"][0]) == 3]
+
+
+@pytest.mark.parametrize("name", CHARTS)
+def test_regions_tile_the_box_and_hold_the_reference_counts(name):
+    result = swept(name)
+    found = result.regions()
+    assert sum(region.area for region in found) == pytest.approx(np.prod(result.max_delay))
+    polygons = [shapely.Polygon(region.boundary, region.holes) for region in found]
+    for *delays, count in CASES[name]["counts"]:
+        (index,) = np.flatnonzero(shapely.contains_xy(polygons, *delays))
+        assert found[index].unstable_roots == count
+
+
+def test_unstable_islands_are_holes():
+    (stable,) = swept("narrow_island").stable_regions()
+    assert len(stable.holes) == 4
+
+
+def test_the_stable_area_of_uncoupled_loops_is_a_product():
+    plant = cd.DelaySystem([-np.eye(2), np.diag([-2, 0]), np.diag([0, -3])])
+    margins = [np.arccos(-1 / k) / np.sqrt(k**2 - 1) for k in (2, 3)]
+    areas = [region.area for region in cd.sweep(plant, (3, 2)).stable_regions()]
+    assert areas == pytest.approx([np.prod(margins)])
+
+
+def test_a_thin_stable_sliver_is_found():
+    result = swept("consensus_ring")
+    _, sliver = result.stable_regions()
+    assert sliver.area < 2e-4
+    assert not counts_by_roots(result.system, [sliver.inside])[0]
+
+
+def test_a_missing_curve_is_noticed():
+    result = swept("paper_scalar")
+    with pytest.raises(cd.UndecidedError, match="do not enclose"):
+        regions([], np.array([2.5, 2.5]), result.unstable_roots, 1e-4)
