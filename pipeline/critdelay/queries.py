@@ -74,7 +74,7 @@ def roots(system: Any, delays: Any = None, count: int = 10) -> np.ndarray:
     Every root with Re s >= 0 is listed, then further ones up to `count` in all as far as they
     can be resolved cheaply. `delays` defaults to the system's own nominal delays.
     """
-    from critdelay_solvers.roots import rightmost_roots
+    from critdelay_solvers.roots.rightmost import rightmost_roots
 
     system = as_system(system)
     if delays is None and system.delays is None:

@@ -43,19 +43,30 @@ def eigenbasis(model: Model, phases: np.ndarray, delays: np.ndarray) -> Eigenbas
     return Eigenbasis(values, noise, E - N * values[:, None, None, :], N)
 
 
-def free_steps(basis: Eigenbasis, speeds: np.ndarray) -> np.ndarray:
-    """The steps back and ahead along t * speeds that are free of crossings, shape (2, points).
+def free_steps(basis: Eigenbasis, speeds: np.ndarray, hop: float) -> np.ndarray:
+    """How far back and ahead t * speeds is free of crossings beyond |t| = hop; shape (2, points).
 
     The Lyapunov form is at least I + t T - t^2 W, which is concave in t. T alone gives a first
-    limit, and I + t (T - limit W) then gives one that is safe.
+    limit, and I + t (T - limit W) then gives one that is safe. An eigenvalue that crosses well
+    within the hop is put on the side to which it moves, and half of its slope pays for that:
+    so one decomposition at a crossing clears both sides of it.
     """
-    T = _first_order(basis, np.einsum("k,pkij->pij", speeds, basis.E)[:, None])[:, 0]
-    W, longest = _second_order(basis, speeds)
-    extremes = np.linalg.eigvalsh(T)[:, [-1, 0]].T * [[1], [-1]]
-    limits = 1 / np.maximum(extremes, 1 / longest)
-    forms = np.stack([-T, T]) - limits[..., None, None] * W
-    steps = 1 / np.maximum(-np.linalg.eigvalsh(forms)[..., 0], 1 / limits)
-    return steps * _resolved(basis)
+    E = np.einsum("k,pkij->pij", speeds, basis.E)
+    slope, real = np.einsum("pii->pi", E).imag, basis.values.real
+    crossing = np.abs(real) + basis.noise <= 0.1 * hop * np.abs(slope)
+    steps = []
+    for side in (-1, 1):
+        moved = basis._replace(values=np.where(crossing, 0.4 * hop * side * slope, real))
+        T = side * _first_order(moved, E[:, None])[:, 0]
+        T -= (1.25 / hop * crossing)[:, :, None] * np.eye(T.shape[1])
+        W, longest = _second_order(moved, speeds)
+        limit = 1 / np.maximum(-np.linalg.eigvalsh(T)[:, 0], 1 / longest)
+        # A longer limit than a crossing's slope can pay for would leave no step at all.
+        affordable = np.einsum("pii->pi", T).real / (2 * np.einsum("pii->pi", W).real)
+        limit = np.minimum(limit, np.where(crossing, affordable, np.inf).min(axis=1))
+        least = np.linalg.eigvalsh(T - limit[:, None, None] * W)[:, 0]
+        steps.append(_resolved(moved) / np.maximum(-least, 1 / limit))
+    return np.array(steps)
 
 
 def free_box(basis: Eigenbasis, radius: float) -> np.ndarray:

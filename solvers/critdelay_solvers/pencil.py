@@ -61,7 +61,7 @@ def unit_eigenvalues(model: Model, base: np.ndarray, direction: np.ndarray) -> l
         V = left[:, sigma > np.sqrt(INVARIANT) * sigma[0]]
         ritz = np.linalg.eigvals(V.conj().T @ model.explicit(base + theta * direction) @ V)
         omega = ritz.imag[np.abs(ritz.real) <= CANDIDATE * model.scale]
-        q = np.linalg.norm(sigma[1:])
+        q = float(np.linalg.norm(sigma[1:]))
         gap = np.abs(np.delete(z, j) - z[j]).min(initial=1.0)
         backward = np.linalg.norm(z[j] ** np.arange(len(B)) @ (B @ u)) / norms.sum()
         y = backward / gap if backward < gap else 1.0

@@ -85,7 +85,7 @@ def project(matrices: Sequence[Any]) -> Projection | None:
     small = Loop(V.T @ (loop.A @ V), V.T @ loop.B, loop.C @ V)
     unstable -= int((np.linalg.eigvals(small.A).real > 0).sum())
     V = scaling[:, None] * V
-    R = np.linalg.qr(np.hstack([*(A @ V for A in given), V]), mode="r")
+    R = _triangle(np.hstack([*(A @ V for A in given), V]))
     images = R.reshape(len(R), len(given) + 1, -1).swapaxes(0, 1).copy()
     return Projection(model, _sketch(model, small, samples), unstable, images, _norm_sum(given))
 
@@ -100,6 +100,11 @@ def _norm_sum(matrices: Sequence[sp.csc_array]) -> float:
             x /= np.linalg.norm(x) or 1
         total += float(np.linalg.norm(A @ x))
     return total
+
+
+def _triangle(tall: np.ndarray) -> np.ndarray:
+    """The same columns in an orthonormal basis of their span."""
+    return np.asarray(np.linalg.qr(tall, mode="r"))
 
 
 def _columns(snapshots: Sequence[np.ndarray]) -> np.ndarray:
@@ -132,7 +137,7 @@ def _serves(loop: Loop, V: np.ndarray, samples: list[Sample], scale: float) -> b
     """The error check: at every sample, and at the small model's own resonances."""
     AV = loop.A @ V
     small = Loop(V.T @ AV, V.T @ loop.B, loop.C @ V)
-    R = np.linalg.qr(np.hstack([V, AV, loop.B]), mode="r")
+    R = _triangle(np.hstack([V, AV, loop.B]))
     basis, image, load = np.split(R, [V.shape[1], 2 * V.shape[1]], axis=1)
 
     def passes(some: list[Sample]) -> bool:
@@ -162,7 +167,7 @@ def _sketch(model: Model, loop: Loop, samples: list[Sample]) -> Model:
     X, Y = _states(loop, omega), _states(Loop(loop.A.T, loop.C.T, loop.B.T), omega)
     G = loop.C @ X
     allowed = 10 * PROJECTION * np.maximum(np.linalg.norm(G, 2, axis=(1, 2)), 1)
-    right, left = (np.linalg.qr(_columns(list(M)).T, mode="r").T for M in (X, Y))
+    right, left = (_triangle(_columns(list(M)).T).T for M in (X, Y))
     U, sigma, Vh = np.linalg.svd(left.T @ right, full_matrices=False)
     for k in sorted({int((sigma > 10.0**-digits * sigma[0]).sum()) for digits in range(9, 15)}):
         V, W = right @ Vh[:k].T / np.sqrt(sigma[:k]), left @ U[:, :k] / np.sqrt(sigma[:k])

@@ -19,13 +19,32 @@ def test_no_eigenvalue_crosses_where_the_bound_says_so(seed, neutral):
     plant, rng = random_system(seed, 2, neutral=neutral), np.random.default_rng(seed)
     model, centres = prepare(plant.matrices, plant.neutral).core, rng.uniform(0, 7, (150, 2))
     basis, speeds = eigenbasis(model, centres, np.arange(2)), np.array([1, 2.5])
-    back, ahead = free_steps(basis, speeds)
+    back, ahead = free_steps(basis, speeds, 1e-7)
     along = centres + np.linspace(-back, ahead, 9)[..., None] * speeds
     assert (unstable(model, along) == unstable(model, centres)).all()
     free = centres[free_box(basis, 0.05)]
     assert len(free) > 10
     around = free + 0.05 * rng.uniform(-2, 2, (20, *free.shape)).clip(-1, 1)
     assert (unstable(model, around) == unstable(model, free)).all()
+
+
+@pytest.mark.parametrize("neutral", [False, True])
+def test_one_decomposition_at_a_crossing_clears_both_sides(neutral):
+    checked = 0
+    for seed in range(10):
+        plant = random_system(seed, 2, neutral=neutral)
+        problem, phi = prepare(plant.matrices, plant.neutral), np.linspace(0, 6, 20)[:, None]
+        found = solve_nodes(problem, phi, "reduced", 1)
+        centres = np.c_[phi[found.node], found.theta]
+        steps = free_steps(eigenbasis(problem.core, centres, np.array([1])), np.ones(1), 1e-7)
+        assert (steps > 1e-6).all()
+        for side, reach in zip((-1, 1), steps, strict=True):
+            t = side * np.geomspace(1e-7, reach, 30)
+            assert not np.diff(
+                unstable(problem.core, centres + t[..., None] * [0, 1]), axis=0
+            ).any()
+        checked += len(found)
+    assert checked > 100
 
 
 @pytest.mark.parametrize("neutral", [False, True])

@@ -91,7 +91,8 @@ def describe_family(summary: dict[str, Any]) -> str:
     """The report on a family: a row for each value of the parameters."""
     from tabulate import tabulate
 
-    rows, remarks = [], {}
+    rows = []
+    remarks: dict[str, None] = {}
     for member in summary["members"]:
         if "verdict" in member:
             answer = {"answer": verdict_text(member)}

@@ -49,7 +49,7 @@ class FamilyResult(Shown):
         radii = [member.stability_radius(norm, nominal) for _, member in self._all()]
         system, dims = self._all()[0][1].system, tuple(self.parameters)
         missing = np.full(system.m, np.nan)
-        columns = {
+        columns: dict[str, list[Any]] = {
             "value": [r.value for r in radii],
             "omega": [np.nan if r.omega is None else r.omega for r in radii],
             "stable": [r.stable for r in radii],

@@ -20,7 +20,7 @@ _SHARE_SAMPLES = 400
 def summarise(result: "Result") -> dict[str, Any]:
     """docs/commands.md lists the keys."""
     system, problem = result.system, result._problem
-    summary = _about(result._stored) | {
+    summary: dict[str, Any] = _about(result._stored) | {
         "n": system.n,
         "m": system.m,
         "delay_names": system.delay_names,
@@ -59,7 +59,10 @@ def summarise(result: "Result") -> dict[str, Any]:
 
 def summarise_family(family: "FamilyResult") -> dict[str, Any]:
     """One entry for each value of the parameters: its ray for one delay, else its summary."""
-    summary = _about(family._stored) | {"parameters": family.parameters, "members": []}
+    summary: dict[str, Any] = _about(family._stored) | {
+        "parameters": family.parameters,
+        "members": [],
+    }
     for values, member in family._all() if summary["complete"] else []:
         answer = ray_summary(member.margin()) if member.system.m == 1 else member.summary()
         summary["members"].append({"values": values, **answer})

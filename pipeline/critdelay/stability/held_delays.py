@@ -8,11 +8,11 @@ so the critical delays and the root counts are those of the true system.
 from collections.abc import Mapping
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sp
 
 from critdelay.inputs.system import DelaySystem
 from critdelay_solvers.errors import InputError
+from critdelay_solvers.roots.equation import row_basis
 
 _ACCURACY = 1e-11
 _MOST_STATES = 400
@@ -25,7 +25,7 @@ def hold(system: DelaySystem, held: Mapping[int, float], top: float) -> DelaySys
     H = [sp.csr_array(M) for M in system.neutral] if system.neutral else [zero] * system.m
     A0, E = A[0], sp.eye_array(n, format="csr")
     for k, delay in held.items():
-        C = _rows_read(A[k + 1], H[k])
+        C = row_basis(*(M / (abs(M).max() or 1) for M in (A[k + 1], H[k])))
         F, b, c, d = _pade(delay, top)
         added, each = len(F) * C.shape[0], sp.eye_array(C.shape[0])
         if A0.shape[0] + added > n + _MOST_STATES:
@@ -51,16 +51,6 @@ def hold(system: DelaySystem, held: Mapping[int, float], top: float) -> DelaySys
         delay_names=[system.delay_names[k] for k in free],
         unit=system.unit,
     )
-
-
-def _rows_read(A: sp.csr_array, H: sp.csr_array) -> sp.csr_array:
-    """Orthonormal rows that span those of A and H."""
-    both = sp.vstack([M / (abs(M).max() or 1) for M in (A, H)], "csr")
-    rows, columns = map(np.unique, both.nonzero())
-    picks = sp.eye_array(A.shape[1], format="csr")[columns]
-    if not len(rows):
-        return picks
-    return sp.csr_array(scipy.linalg.orth(both[rows][:, columns].toarray().T).T) @ picks
 
 
 def _pade(delay: float, top: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:

@@ -38,10 +38,10 @@ class Radius:
 def check_norm(norm: Any) -> float:
     """1, 2 or inf, from a number or its name."""
     names = {"1": 1, "2": 2, "inf": np.inf, "max": np.inf}
-    value = names.get(norm.lower()) if isinstance(norm, str) else norm
+    value: Any = names.get(norm.lower()) if isinstance(norm, str) else norm
     if isinstance(value, bool) or np.ndim(value) or value not in (1, 2, np.inf):
         raise InputError(f"norm is {norm!r}; use 1, 2 or inf.")
-    return float(value)  # type: ignore[arg-type]
+    return float(value)
 
 
 def stability_radius(analysis: Analysis, norm: float, nominal: np.ndarray) -> Radius:
@@ -105,7 +105,7 @@ def _starts(points: Points, nominal: np.ndarray, norm: float) -> list[tuple[np.n
     rows = np.flatnonzero(
         values <= 1.3 * reference + np.minimum(spacing / omega, 3 * reference + nominal.max())
     )
-    starts = []
+    starts: list[tuple[np.ndarray, float]] = []
     while len(rows) and len(starts) < _STARTS_A_DELAY * len(nominal):
         j = rows[np.argmin(values[rows])]
         starts.append((delays[j], float(omega[j])))

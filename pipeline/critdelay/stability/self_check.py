@@ -8,7 +8,7 @@ import numpy as np
 from critdelay.inputs.system import DelaySystem
 from critdelay_solvers.errors import UndecidedError
 from critdelay_solvers.problem import Problem
-from critdelay_solvers.roots import rightmost_roots
+from critdelay_solvers.roots.rightmost import rightmost_roots
 
 _POINTS = 5
 _UNKNOWNS = 250  # of the collocation at one point; points are drawn in until it is about this small

@@ -93,7 +93,7 @@ def _misfit(p: Points, q: Points, a: int, b: int, rate: float) -> np.ndarray:
     The first is of third order along a true arc, which tells close parallel curves apart.
     """
     chord = chords(p, q, rate)
-    misfit = length(sum(chord.departures)) / 2 + (1 - chord.agreement) * chord.length / 2
+    misfit = length(np.add(*chord.departures)) / 2 + (1 - chord.agreement) * chord.length / 2
     for end in (p, q):
         normal, climb = end.normal, end.gradient.imag / chord.rate[:, None]
         rise = climb[:, b] * normal[:, a] - climb[:, a] * normal[:, b]

@@ -102,7 +102,7 @@ def _on_sheets(points: Points) -> Points:
 def save(stored: StoredSweep, geometry: Geometry, notes: dict[str, Any]) -> None:
     """Write the groups `refined` and `geometry`; the second marks both as complete."""
     stored.write_group("refined", _arrays(geometry.samples, "point"), {})
-    arrays = {"box": (("delay",), geometry.box)}
+    arrays: dict[str, tuple[tuple[str, ...], np.ndarray]] = {"box": (("delay",), geometry.box)}
     if (mesh := geometry.mesh) is not None:
         arrays |= _arrays(mesh.points, "vertex")
         arrays["simplices"] = (("simplex", "corner"), mesh.simplices)

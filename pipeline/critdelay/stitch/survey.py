@@ -47,7 +47,9 @@ def survey(stored: StoredSweep, frequency: float) -> Survey:
             samples = [thinned(Points.join(samples), frequency)]
         if not planes:
             continue
-        odd = (found.status != Status.SOLVED) | (not METHODS[stored.settings.method].complete)
+        odd: np.ndarray = (found.status != Status.SOLVED) | (
+            not METHODS[stored.settings.method].complete
+        )
         glancing = np.abs(here.gradient.real[:, axis]) < 1e-5 * length(here.gradient)
         odd[found.node[glancing | (found.multiplicity != 1) | (found.direction == 0)]] = True
         for sign, side in ((1, found), (-1, found.mirrored())):

@@ -1,0 +1,78 @@
+"""The characteristic equation at fixed delays."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+_LARGEST_DENSE = 500  # states
+
+
+class Equation(NamedTuple):
+    """s sum_k H[k] exp(-s h[k]) = sum_k A[k] exp(-s h[k]), with distinct h rising from h[0] = 0.
+
+    The matrices are stacked arrays, or lists of sparse ones.
+    """
+
+    A: Any
+    H: Any
+    h: np.ndarray
+    reads: list[Any]
+    """For each term, orthonormal rows that span those of A[k] and H[k]; none for the first."""
+    scale: float
+
+    @property
+    def sparse(self) -> bool:
+        return isinstance(self.A, list)
+
+    def sums(self, weights: np.ndarray) -> tuple[Any, Any]:
+        """The weighted sums of the A and of the H; dense ones take a stack of weights too."""
+        return _combine(weights, self.A), _combine(weights, self.H)
+
+
+def equation_at(matrices: Sequence[Any], neutral: Sequence[Any] | None, h: np.ndarray) -> Equation:
+    """Balance a small system, and add up the terms with equal delays."""
+    n, terms = matrices[0].shape[0], len(matrices)
+    A: Any
+    H: Any
+    if n > _LARGEST_DENSE:
+        A = [sp.csc_array(M) for M in matrices]
+        H = [sp.csc_array(M) for M in (sp.eye_array(n), *(neutral or [(n, n)] * (terms - 1)))]
+    else:
+        A, H = _stacked(matrices), _stacked([np.eye(n), *(neutral or np.zeros((terms - 1, n, n)))])
+        weight = np.abs(A).sum(axis=0)
+        scaling = scipy.linalg.matrix_balance(weight, permute=False, separate=True)[1][0]
+        A, H = (M * scaling / scaling[:, None] for M in (A, H))
+    distinct = np.unique(np.r_[0, h])
+    members = 1.0 * (distinct[:, None] == np.r_[0, h])
+    A, H = ([_combine(row, M) for row in members] for M in (A, H))
+    scale = float(sum(abs(M).sum(axis=0).max() for M in A)) or 1.0
+    reads = [None, *(row_basis(a / scale, b) for a, b in zip(A[1:], H[1:], strict=True))]
+    if n <= _LARGEST_DENSE:
+        A, H = np.array(A), np.array(H)
+    return Equation(A, H, distinct, reads, scale)
+
+
+def row_basis(A: Any, H: Any) -> Any:
+    """Orthonormal rows that span those of two matrices; sparse if they are."""
+    if not sp.issparse(A):
+        return scipy.linalg.orth(np.r_[A, H].T).T
+    both = sp.vstack([A, H], "csr")
+    rows, columns = map(np.unique, both.nonzero())
+    picks = sp.eye_array(A.shape[1], format="csr")[columns]
+    if not 0 < min(len(rows), len(columns)) <= _LARGEST_DENSE:
+        return picks
+    return sp.csr_array(scipy.linalg.orth(both[rows][:, columns].toarray().T).T) @ picks
+
+
+def _stacked(matrices: Sequence[Any]) -> np.ndarray:
+    return np.array([M.toarray() if sp.issparse(M) else M for M in matrices])
+
+
+def _combine(weights: np.ndarray, matrices: Any) -> Any:
+    if isinstance(matrices, list):
+        return sum(w * M for w, M in zip(weights, matrices, strict=True))
+    flat = weights @ matrices.reshape(len(matrices), -1)
+    return flat.reshape(weights.shape[:-1] + matrices.shape[1:])
