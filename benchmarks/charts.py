@@ -38,8 +38,13 @@ def _chart(system: cd.DelaySystem, box: float) -> Row:
         for name, count in _peers(system).items()
     }
     fastest = min(peers, key=lambda name: peers[name])
-    equal = (chart()[some] == [_peers(system)[fastest](h) for h in pixels[some]]).sum()
-    baseline = f"{fastest}: {duration(peers[fastest])} (scaled from {SAMPLE} pixels, {equal} of them equal)"
+    counts = chart()[some]
+    agreement = ", ".join(
+        f"{name} on {(counts == [count(h) for h in pixels[some]]).sum()}"
+        for name, count in _peers(system).items()
+    )
+    baseline = f"{fastest}: {duration(peers[fastest])}, scaled from {SAMPLE} pixels"
+    baseline += f" (agreeing: {agreement})"
     work = f"{PIXELS} x {PIXELS} chart of `{system.name}`, from the matrices"
     return Row(work, duration(ours), baseline, peers[fastest] / ours, 100, True)
 
