@@ -15,7 +15,7 @@ def qualifications(result: Any) -> list[str]:
 def unmeshed(result: Any) -> list[str]:
     """What the surfaces of three delays leave out."""
     text = (
-        "stability also ends where a real root passes through s = 0; no surface is made for that, "
-        "so do not take the inside of this one as stable. Slices show it."
+        "stability also ends where a real root passes through s = 0. No surface is made for that, "
+        "so the inside of a surface need not be stable; slices show all boundaries."
     )
     return [text] * bool(result._problem.strongly_stable and result._problem.zero_multiplicity)

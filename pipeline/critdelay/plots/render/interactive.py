@@ -179,7 +179,7 @@ def _columns(tips: Tips) -> dict[str, np.ndarray]:
 
 def _hover(place: dict[str, str], tips: Tips) -> list[Any]:
     fields = [*place.items(), *((name, f"@tip{k}") for k, name in enumerate(tips))]
-    rows = [(name, f"{field}{{%.6g}}") for name, field in fields if name]
+    rows = [(_inert(name), f"{field}{{%.6g}}") for name, field in fields if name]
     formats: Any = {field: "printf" for _, field in fields}
     tool = models.HoverTool(tooltips=rows, formatters=formats, limit=1, visible=False)
     # A curve's tip and that of the region under it show together, so they take opposite sides.
@@ -211,5 +211,8 @@ def _wrapped(text: str, width: int) -> str:
 
 
 def _inert(text: str) -> str:
-    """Bokeh reads $$, \\( and \\[ as TeX, unless a space of no width comes between."""
-    return re.sub(r"\$(?=\$)|\\(?=[(\[])", "\\g<0>\u200b", text)
+    """Break up, with a space of no width, what would be read as markup.
+
+    Bokeh takes $$, \\( and \\[ for TeX, and a notebook puts the text into a script unescaped.
+    """
+    return re.sub(r"<|\$(?=\$)|\\(?=[(\[])", "\\g<0>\u200b", text)

@@ -126,7 +126,7 @@ def _margins(result: Any, box: np.ndarray) -> list[Layer]:
     if radius.stable and radius.value < np.linalg.norm(box):
         angle = np.linspace(0, np.pi / 2, 91)
         arc = radius.value * np.c_[np.cos(angle), np.sin(angle)]
-        label = f"stability radius {radius.value:.5g}"
+        label = f"stability radius {radius.value:.5g} {result.system.unit or ''}".strip()
         layers += [
             Lines([arc], INK, label, 1.2, "dashed"),
             Marks(radius.delays[None], "dot", tips={"radius": [radius.value], "ω": [radius.omega]}),

@@ -26,7 +26,7 @@ _SLICES = 9
 
 def surface(result: Any) -> Scene | Picture:
     """The boundary of the stable region at the origin, else the critical surfaces, else rays."""
-    warnings = warnings_of(result)
+    warnings = warnings_of(result) + [sentence(text) for text in unmeshed(result)]
     try:
         boundary = result.stable_boundary()
     except UndecidedError as error:
@@ -64,7 +64,6 @@ def _critical(result: Any, warnings: list[str]) -> Scene | Picture:
 
 def _scene(result: Any, mesh: Surface, note: str, warnings: list[str]) -> Scene:
     system = result.system
-    warnings = warnings + [sentence(text) for text in unmeshed(result)]
     # The stable region is often a small corner of the box.
     box = np.array(result.max_delay)
     limits = zip(system.delay_names, box * min(1, 1.1 * (mesh.delays / box).max()), strict=True)

@@ -29,7 +29,8 @@ def strokes(curves: list[Curve], box: np.ndarray) -> Strokes:
 def _simplified(rows: np.ndarray, owner: np.ndarray, error: float) -> tuple[np.ndarray, np.ndarray]:
     """Douglas-Peucker, keeping also the vertices at which the shade changes."""
     lines = shapely.linestrings(np.c_[rows[:, :2], np.arange(len(rows))], indices=owner)
-    kept = shapely.get_coordinates(shapely.simplify(lines, error, False), include_z=True)[:, 2]
+    simpler = shapely.simplify(lines, error, preserve_topology=False)
+    kept = shapely.get_coordinates(simpler, include_z=True)[:, 2]
     shade = np.floor(_SHADES * (rows[:, 2] - rows[:, 2].min()) / (np.ptp(rows[:, 2]) or 1))
     keep = np.r_[True, np.diff(shade) != 0]
     keep[kept.astype(int)] = True

@@ -1,0 +1,173 @@
+"""The HTML files in a real Chromium, from which every request but the file itself is blocked."""
+
+import io
+import os
+import shutil
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
+from playwright.sync_api import expect, sync_playwright
+
+from critdelay.plots.page import write_page
+from critdelay.plots.picture import STABLE
+from plots.results import DELAYS, NAME, UNIT, gains, radii, swept
+
+PATIENCE = 120_000  # milliseconds
+# Chromium's advice on software rendering is no fault of the page.
+CHATTER = ("GPU stall", "willReadFrequently", "software WebGL", "setting log level")
+FIGURE = "Bokeh.index.query_one(view => view.model.type == 'Figure' && view.model.visible)"
+DRAWN = "window.Bokeh ? Bokeh.documents[0]?.is_idle : picture_drawn()"
+SPY = """
+window.painted = [];
+const paint = CanvasRenderingContext2D.prototype.fillText;
+CanvasRenderingContext2D.prototype.fillText = function (text, ...rest) {
+    painted.push(text.replaceAll("\\u200b", ""));
+    return paint.call(this, text, ...rest);
+};
+window.picture_drawn = () => document.getElementById("picture")._fullLayout?.scene._scene?.glplot;
+"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("there is no chromium on PATH")
+    with sync_playwright() as playwright:
+        flags = ["--enable-unsafe-swiftshader", "--disable-quic"]
+        yield playwright.chromium.launch(executable_path=program, args=flags)
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Write a file and open it. On leaving, the console must be clean and nothing fetched."""
+
+    @contextmanager
+    def open_(write):
+        path, trouble = tmp_path / "page.html", []
+        write(path)
+        page = browser.new_page(offline=True, viewport={"width": 1000, "height": 1000})
+        page.set_default_timeout(PATIENCE)
+        page.route(lambda url: url != path.as_uri(), lambda route: route.abort())
+        page.on("request", lambda request: trouble.append(request.url))
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("pageerror", lambda error: trouble.append(str(error)))
+        page.add_init_script(SPY)
+        page.goto(path.as_uri())
+        page.wait_for_function(f"Boolean({DRAWN})")
+        yield page
+        page.close()
+        assert [text for text in trouble if not any(w in text for w in CHATTER)] == [path.as_uri()]
+
+    return open_
+
+
+def place_of(page, x, y):
+    """Where a point of the visible chart is on the screen."""
+    return page.evaluate(
+        f"""([x, y]) => {{
+            const view = {FIGURE}, corner = view.el.getBoundingClientRect();
+            return [corner.left + view.frame.x_scale.compute(x),
+                    corner.top + view.frame.y_scale.compute(y)];
+        }}""",
+        [float(x), float(y)],
+    )
+
+
+def is_shaded(page, x, y):
+    column, row = map(round, place_of(page, x, y))
+    colour = imread(io.BytesIO(page.screenshot()))[row, column, :3]
+    return np.allclose(colour, to_rgb(STABLE), atol=0.02)
+
+
+def hover_shows(page, x, y, text):
+    page.mouse.move(*place_of(page, x, y), steps=2)
+    tip = page.locator(".bk-tooltip-content:visible", has_text=text)
+    expect(tip.first).to_be_visible(timeout=PATIENCE)
+    return tip.first.inner_text().replace("\u200b", "")
+
+
+def test_the_report_page_draws_its_chart_and_answers_to_the_mouse(opened):
+    result = swept("two")
+    curve = result.curves()[0]
+    middle = np.linalg.norm(curve.delays - (5, 2.5), axis=1).argmin()
+    with opened(lambda path: write_page(result, path)) as page:
+        assert is_shaded(page, 1, 8) and not is_shaded(page, 4, 4.5)
+        assert hover_shows(page, 4, 4.5, "unstable roots").split()[-1] == "2"
+        tip = hover_shows(page, *curve.delays[middle], "frequency")
+        assert float(tip.split()[-1]) == pytest.approx(curve.omega[middle], rel=0.03)
+
+
+def test_a_hole_in_a_stable_region_is_unshaded_when_zoomed_in(opened):
+    result = swept("island")
+    hole = result.stable_regions()[0].holes[0]
+    (x, y), size = hole.mean(axis=0), 2 * np.ptp(hole, axis=0).max()
+    with opened(result.save_plot) as page:
+        for name, centre in (("x", x), ("y", y)):
+            limits = f"{{start: {centre - size}, end: {centre + size}}}"
+            page.evaluate(f"void {FIGURE}.model.{name}_range.setv({limits})")
+        hover_shows(page, x + 0.9 * size, y + 0.9 * size, "unstable roots")
+        assert is_shaded(page, x - 0.9 * size, y + 0.9 * size) and not is_shaded(page, x, y)
+
+
+def test_markup_in_names_is_shown_as_text_on_a_chart(opened):
+    result, label = swept("marked_up"), f"{DELAYS[1]} [{UNIT}]"
+    with opened(lambda path: write_page(result, path)) as page:
+        assert page.title() == page.inner_text("h1") == NAME
+        assert {NAME, label} <= set(page.evaluate("painted"))
+        tip = hover_shows(page, *result.stability_radius().delays, "radius")
+        assert label in tip and DELAYS[0] in tip
+        assert page.locator("b, i").count() == 0
+
+
+def test_the_surface_turns_and_shows_markup_as_text(opened):
+    camera = "document.getElementById('picture')._fullLayout.scene.camera.eye.x"
+    with opened(lambda path: write_page(swept("marked_up_three"), path)) as page:
+        assert page.text_content(".gtitle") == NAME
+        x, y = page.evaluate(
+            "() => { const box = document.querySelector('#picture canvas').getBoundingClientRect();"
+            "return [box.left + box.width / 2, box.top + box.height / 2 - 40] }"
+        )
+        page.mouse.move(x, y, steps=3)
+        expect(page.locator(".hovertext")).to_contain_text(DELAYS[1], timeout=PATIENCE)
+        assert DELAYS[0] in page.text_content(".hovertext")
+        before = page.evaluate(camera)
+        page.mouse.down()
+        page.mouse.move(x + 120, y, steps=3)
+        page.mouse.up()
+        page.wait_for_function(f"Math.abs({camera} - {before}) > 0.1")
+        assert page.locator("b, i").count() == 0
+
+
+def test_the_slider_moves_through_the_slices(opened):
+    result = swept("three")
+    assert result.unstable_roots([(1.8, 2.2, 0), (1.8, 2.2, 3)]).tolist() == [0, 2]
+    with opened(lambda path: result.save_plot(path, "slices")) as page:
+        assert is_shaded(page, 1.8, 2.2)
+        page.locator(".noUi-handle").press("End")
+        page.wait_for_function("painted.includes('system with h3 = 3')")
+        assert hover_shows(page, 1.8, 2.2, "unstable roots").split()[-1] == "2"
+        assert not is_shaded(page, 1.8, 2.2)
+
+
+def test_the_gain_chart_tells_the_interval_under_the_mouse(opened):
+    with opened(lambda path: write_page(gains(), path)) as page:
+        margin = np.arccos(-1 / 2.25) / np.sqrt(2.25**2 - 1)
+        assert f"{margin:.6g}" in hover_shows(page, 0.5, 2.25, "stable from")
+
+
+@pytest.mark.parametrize(
+    ("subject", "text"),
+    [
+        (lambda: swept("one"), "roots with Re s > 0"),
+        (lambda: swept("four"), "all equal"),
+        (lambda: swept("fragile"), "not strongly stable"),
+        (radii, "stability radius, 2-norm"),
+    ],
+)
+def test_other_pages_draw(subject, text, opened):
+    with opened(lambda path: write_page(subject(), path)) as page:
+        assert text in " ".join(page.evaluate("painted"))

@@ -1,0 +1,80 @@
+import re
+from html import escape
+
+import critdelay as cd
+from critdelay.plots.page import write_page
+from plots.results import NAME, discredited, fresh, gains, radii, swept
+
+
+def page_of(result, folder):
+    """The page without its scripts."""
+    write_page(result, folder / "page.html")
+    return re.sub(
+        r"<script>.*?</script>", "", (folder / "page.html").read_text("utf-8"), flags=re.S
+    )
+
+
+def test_the_verdict_comes_first_then_the_chart_and_the_figures(tmp_path):
+    page = page_of(swept("two"), tmp_path)
+    parts = ["Stable without delay", 'id="picture"', "Margins", "2.1078", "What was checked"]
+    places = [page.index(part) for part in [*parts, "Self-check", "How it was computed"]]
+    assert places == sorted(places)
+    assert (tmp_path / "page.html").stat().st_size < 2e6
+
+
+def test_a_failed_check_is_loud_and_above_the_chart(tmp_path):
+    top = page_of(discredited("two"), tmp_path).split('id="picture"')[0]
+    assert "No verdict" in top and 'role="alert"' in top and "SELF-CHECK FAILED" in top
+
+
+def test_a_permanent_root_is_noted_above_the_chart(tmp_path):
+    assert "permanent root" in page_of(swept("permanent"), tmp_path).split('id="picture"')[0]
+
+
+def test_a_page_survives_a_picture_that_cannot_be_drawn(tmp_path, monkeypatch):
+    def refuse():
+        raise cd.InputError("too many <branches>.")
+
+    result = fresh("two")
+    result.summary()
+    monkeypatch.setattr(result, "curves", refuse)
+    page = page_of(result, tmp_path)
+    assert "no picture: too many &lt;branches&gt;" in page and "2.8955" in page
+
+
+def test_a_family_page_counts_its_stable_members(tmp_path):
+    assert "Stable for small delays at 11 of the 13 swept values of k." in page_of(
+        gains(), tmp_path
+    )
+    assert "at 2 of the 3 swept values" in page_of(radii(), tmp_path)
+
+
+def test_names_and_paths_stay_text(tmp_path):
+    result = fresh("marked_up", store=tmp_path / "<u>.zarr")
+    for html in (page_of(result, tmp_path), result._repr_html_()):
+        assert escape(NAME) in html and "&lt;u&gt;.zarr" in html
+        assert not re.search("<[biu]>", html)
+
+
+def test_a_notebook_shows_the_answer_of_an_analysed_or_reopened_result(tmp_path):
+    assert "2.8955" in fresh("two", store=tmp_path / "two.zarr")._repr_html_()
+    assert "2.8955" in cd.open_result(tmp_path / "two.zarr")._repr_html_()
+    assert "delay margin" in gains()._repr_html_()
+
+
+def test_being_shown_in_a_notebook_starts_no_analysis():
+    result = fresh("two", refine=False)
+    cut = result.slice(sensor=1)
+    assert "report()" in result._repr_html_() and "report()" in cut._repr_html_()
+    assert result._done is None
+    cut.stable_intervals()
+    assert "stable motor" in cut._repr_html_()
+
+
+def test_being_shown_in_a_notebook_never_raises(monkeypatch):
+    def fail():
+        raise OSError("the store has gone")
+
+    result = fresh("one")
+    monkeypatch.setattr(result, "summary", fail)
+    assert "the store has gone" in result._repr_html_()
