@@ -1,4 +1,6 @@
 import os
+import signal
+import time
 from contextlib import contextmanager
 from functools import partial
 from itertools import count, islice
@@ -126,6 +128,19 @@ def test_a_task_that_kills_every_worker_ends_the_run(monkeypatch):
     monkeypatch.setattr(local, "RESTARTS", 1)
     with choose_workers(2) as pool, pytest.raises(CritdelayError, match="workers keep dying"):
         pool.map(os._exit, [9] * 8, 0)
+
+
+def test_results_that_die_with_the_last_worker_are_made_again(monkeypatch):
+    # One look at the start, so that only the wait for a lost result can notice the death.
+    monkeypatch.setattr(connection, "monotonic", lambda: 0.0)
+    with local.local_cluster(1) as link:
+        results = link.stream(lambda _: os.getpid(), enumerate([[0], [1]]))
+        _, first = next(results)
+        while any(link.client.processing().values()):
+            time.sleep(0.01)
+        os.kill(first, signal.SIGKILL)
+        ((_, second),) = results
+    assert second != first
 
 
 def test_a_task_is_submitted_again_after_dask_gives_it_up(tmp_path):

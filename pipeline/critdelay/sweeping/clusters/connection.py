@@ -6,6 +6,7 @@ import queue
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from functools import cache, lru_cache
 from itertools import islice
 from time import monotonic
@@ -23,6 +24,8 @@ INLINE_BYTES = 2**16
 ATTEMPTS = 3
 """Submissions of a task that Dask has given up because the workers that held it died."""
 POLL_SECONDS = 0.5
+FETCH_SECONDS = 2.0
+"""The first wait for a result; it doubles, so that a large one gets through in the end."""
 PATIENCE = 60.0
 """Seconds without any worker before the user is told."""
 
@@ -77,7 +80,7 @@ class Connection:
                 except queue.Empty:
                     continue
                 try:
-                    results = _result(future)
+                    results = self._fetch(future)
                 except KilledWorker:
                     deaths[position] += 1
                     if deaths[position] == ATTEMPTS:
@@ -107,6 +110,20 @@ class Connection:
             self._shipped = function, payload
         return self._shipped[1]
 
+    def _fetch(self, future: Any) -> Any:
+        """A finished task's result. If that died with its worker, another must be started."""
+        timeout = FETCH_SECONDS
+        while True:
+            try:
+                return future.result(timeout)
+            except CancelledError:
+                raise _lost() from None
+            except TimeoutError as error:
+                if future.status == "error":
+                    raise future.exception() from error
+                self._look()
+                timeout *= 2
+
     def _look(self) -> int:
         """Look after the cluster, and say how many tasks to keep in flight."""
         self._tend()
@@ -127,15 +144,6 @@ class Connection:
                 stacklevel=2,
             )
         return max(LEAST_WINDOW, TASKS_A_THREAD * max(threads, self._threads))
-
-
-def _result(future: Any) -> Any:
-    from concurrent.futures import CancelledError
-
-    try:
-        return future.result()
-    except CancelledError:
-        raise _lost() from None
 
 
 def _lost() -> CritdelayError:
