@@ -11,6 +11,8 @@ from critdelay_solvers.model import Model, batches
 from critdelay_solvers.polish import onto_critical_set
 from critdelay_solvers.tolerances import GENERIC, SAME_PHASE, SHALLOW, SHIFT, WIDEST
 
+_FOLD_REACH = 1e-2  # radians from a candidate to its extremum
+
 
 class _Points(NamedTuple):
     line: np.ndarray
@@ -34,7 +36,9 @@ def accept(model: Model, base: np.ndarray, direction: np.ndarray, found: Candida
     points = _polish(model, base, direction, found)
     if not points.simple.all():
         stuck = _stays_on_axis(model, base, direction, points)
-        status[points.line[stuck]] = Status.SINGULAR
+        # A root that stays at s = 0 belongs to no finite delay.
+        moving = np.abs(points.omega) > np.minimum(8 * points.noise, _widest(model))
+        status[points.line[stuck & moving]] = Status.SINGULAR
         doubtful = ~points.simple & ~stuck
         folds = _folds(model, base, direction, Candidates(*(c[doubtful] for c in found)))
         points = _Points(*map(np.concatenate, zip(points.take(~stuck), *folds, strict=True)))
@@ -46,8 +50,7 @@ def accept(model: Model, base: np.ndarray, direction: np.ndarray, found: Candida
         multiplicity[hard], jump[hard] = _probe(model, base, direction, points.take(hard))
     at_start = np.abs(_apart(points.t, direction)) <= np.where(hard, points.width, SHIFT)
     t = np.where(at_start, 0, wrap(points.t) if _closed(direction) else points.t)
-    blur = 4 * points.noise + np.abs(points.gradient @ direction) * points.width
-    omega = np.where(np.abs(points.omega) <= np.minimum(blur, _widest(model)), 0, points.omega)
+    omega = np.where(_at_rest(model, base, direction, points), 0, points.omega)
     residual = np.zeros(len(t))
     return Crossings(
         points.line, omega, t, residual, multiplicity, jump, points.gradient, status
@@ -87,7 +90,7 @@ def _folds(
     The extremum is a simple zero of the slope, so a tangency is located to full accuracy.
     """
     line, t, omega = found
-    spacing, reach = 1e-5, 1e-2
+    spacing = 1e-5
     for remaining in range(4, -1, -1):
         phases = base[line] + t[:, None] * direction
         at = nearest(model, phases, omega)
@@ -96,7 +99,7 @@ def _folds(
         bend = ((ahead.gradient @ direction) - speed).real / spacing
         bend = np.where(bend == 0, at.noise, bend)
         step = -speed.real / bend
-        near = np.abs(step) < reach
+        near = np.abs(step) < _FOLD_REACH
         if remaining:
             line, t, omega = (c[near] for c in (line, t + step, (at.value + speed * step).imag))
     depth = at.value.real
@@ -139,6 +142,23 @@ def _merge(model: Model, direction: np.ndarray, points: _Points) -> _Points:
     np.maximum.at(width, head, np.abs(_apart(t - t[head], direction)) + width)
     simple = points.simple & (np.bincount(head, minlength=len(t)) == 1)
     return points._replace(simple=simple).take(np.unique(head))
+
+
+def _at_rest(model: Model, base: np.ndarray, direction: np.ndarray, points: _Points) -> np.ndarray:
+    """Which points cannot be told from one with omega = 0.
+
+    A root often grazes s = 0 so flatly that Re lambda is below rounding well to either side.
+    """
+    speed = points.gradient @ direction
+    blur = np.minimum(4 * points.noise + np.abs(speed) * points.width, _widest(model))
+    at_rest = np.abs(points.omega) <= blur
+    flat = ~points.simple & ~at_rest & (np.abs(points.omega) < _FOLD_REACH * np.abs(speed.imag))
+    if flat.any():
+        some = points.take(flat)
+        t = some.t - some.omega / speed.imag[flat] / 2
+        halfway = nearest(model, base[some.line] + t[:, None] * direction, some.omega / 2)
+        at_rest[flat] = np.abs(halfway.value.real) <= 2 * halfway.noise
+    return at_rest
 
 
 def _probe(

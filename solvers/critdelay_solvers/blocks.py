@@ -30,8 +30,8 @@ class Blocks(NamedTuple):
 def split(model: Model) -> Blocks:
     """Balanced blocks, found from the pattern of zeros and from invariant subspaces."""
     moving, unstable, on_axis = [], 0, []
-    for states in _strong_components(np.abs(model.stack).sum(axis=0) > 0):
-        block = balanced(model.like(model.stack[:, states[:, None], states]))[0]
+    for block in diagonal_blocks(model):
+        block = balanced(block)[0]
         sizes = np.linalg.norm(block.stack, axis=(1, 2))
         for part in _irreducible(block, sizes, block.scale):
             if part.H is not None or part.A[1:].any():
@@ -57,13 +57,16 @@ def balanced(model: Model) -> tuple[Model, np.ndarray]:
     return model.like(model.stack * scaling / scaling[:, None]), scaling
 
 
-def _strong_components(linked: np.ndarray) -> list[np.ndarray]:
+def diagonal_blocks(model: Model) -> list[Model]:
+    """The blocks that reordering the states reveals: the strong components of their graph."""
+    linked = np.abs(model.stack).sum(axis=0) > 0
     # Squaring is quick at dense sizes, and spares small jobs the import of scipy.sparse.
     reach = linked | np.eye(len(linked), dtype=bool)
     for _ in range(len(linked).bit_length()):
         reach = reach.astype(np.float32) @ reach.astype(np.float32) > 0
     labels = (reach & reach.T).argmax(axis=1)
-    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+    return [model.like(model.stack[:, states[:, None], states]) for states in groups]
 
 
 def _irreducible(model: Model, sizes: np.ndarray, scale: float) -> Iterator[Model]:

@@ -7,6 +7,8 @@ import numpy as np
 from critdelay_solvers.model import Model, adjoint, batches, generic_phases
 from critdelay_solvers.tolerances import ROUNDING, SHIFT
 
+_DEFECTIVE = 1e-7
+
 
 class Eigenvalue(NamedTuple):
     """One eigenvalue for each point of a batch."""
@@ -41,7 +43,9 @@ def _nearest(model: Model, phases: np.ndarray, omega: np.ndarray) -> Eigenvalue:
         v = _iterate(resolvent, np.exp(1j * generic_phases(model.n)))
         # Starting from v keeps w^H v large where the eigenvalue is repeated.
         w = _iterate(adjoint(resolvent), v).conj()
-        value = np.einsum("pi,pi->p", w, (A @ v[..., None])[..., 0]) / _overlap(w, v)
+        # At a defective eigenvalue the two-sided quotient is 0 / 0.
+        test = np.where(np.abs(_overlap(w, v))[:, None] > _DEFECTIVE, w, v.conj())
+        value = np.einsum("pi,pi->p", test, (A @ v[..., None])[..., 0]) / _overlap(test, v)
         copies = np.einsum("pii->p", resolvent) * (value - shift)
     w = w / _overlap(w, v)[:, None]
     if model.H is not None:

@@ -143,9 +143,12 @@ def _attempt(problem: Problem, base: np.ndarray, direction: np.ndarray, method: 
         # One bad matrix fails its whole stack.
         halves = np.array_split(base, 2)
         return Crossings.join([_attempt(problem, half, direction, method) for half in halves])
+    residual[found.omega == 0] = 0
     if METHODS[method].complete:
         # Round a closed line as many eigenvalues leave the right half-plane as enter it.
+        # A degenerate passage through s = 0 cannot be counted, and matters to no finite delay.
         surplus = np.bincount(found.node, found.direction, len(base))
+        surplus[found.node[(found.omega == 0) & (np.abs(found.direction) != 1)]] = 0
         found.status[(surplus != 0) & (found.status == Status.SOLVED)] = Status.FAILED
         found.status[found.node[~(residual <= RESIDUAL)]] = Status.FAILED
     good = (residual <= RESIDUAL) & (found.status[found.node] != Status.FAILED)

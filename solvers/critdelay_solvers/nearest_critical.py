@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 from critdelay_solvers.eigenvalue import nearest
 from critdelay_solvers.model import Model
 from critdelay_solvers.polish import critical_delays
+from critdelay_solvers.zero_root import Passage
 
 _TRUST = 0.5  # radians; within this the eigenvalue nearest to i omega stays the same one
 
@@ -36,24 +37,20 @@ def nearest_critical(
     return None
 
 
-def nearest_on_plane(plane: np.ndarray, nominal: np.ndarray, norm: float) -> np.ndarray | None:
-    """The same for plane[0] + plane[1:] . h = 0; None if the plane misses h >= 0."""
-    offset, normal = plane[0], plane[1:]
-    if offset and (offset * normal >= 0).all():
-        return None
-    start = np.zeros(len(normal))
-    if offset:
-        best = np.argmin(offset * normal)
-        start[best] = -offset / normal[best]
+def nearest_passage(
+    passage: Passage, start: np.ndarray, nominal: np.ndarray, norm: float
+) -> np.ndarray | None:
+    """The same for the delays at which a real root passes through s = 0."""
     size = float(np.linalg.norm(start - nominal, norm))
-    if not size:
-        return start
-    scale = np.linalg.norm(normal) * size
+    scale = np.linalg.norm(passage.gradient(start)) * size
+    if not scale:
+        return None
 
     def equations(h: np.ndarray, _: float) -> tuple[np.ndarray, np.ndarray]:
-        return np.array([offset + normal @ h]) / scale, np.r_[normal, 0][None] / scale
+        return passage(h[None]) / scale, np.r_[passage.gradient(h), 0][None] / scale
 
-    return _minimise(equations, start, np.inf, nominal, norm, size)[0]
+    h = _minimise(equations, start, np.inf, nominal, norm, size)[0]
+    return h if abs(passage(h)) < 1e-9 * scale else None
 
 
 def _crossing(model: Model, omega: float, size: float) -> _Equations:

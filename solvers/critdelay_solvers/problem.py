@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy.linalg
 
 from critdelay_solvers import bounds, zero_root
-from critdelay_solvers.blocks import Blocks, split
+from critdelay_solvers.blocks import Blocks, diagonal_blocks, split
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.model import Model, batches
-from critdelay_solvers.tolerances import EPS, LARGEST_DENSE, STRONG
+from critdelay_solvers.tolerances import EPS, LARGEST_DENSE, ROUNDING, STRONG, WIDEST
 
 if TYPE_CHECKING:
     from critdelay_solvers.projection import Projection
@@ -71,12 +72,27 @@ class Problem:
     @cached_property
     def zero_multiplicity(self) -> int:
         """The multiplicity of a root s = 0 that could not be split off the core."""
-        return zero_root.multiplicity(self.core)
+        return sum(map(zero_root.multiplicity, diagonal_blocks(self.core)))
+
+    @cached_property
+    def passages(self) -> list[zero_root.Passage]:
+        """Where further real roots pass through that root."""
+        return zero_root.passages(self.core) if self.zero_multiplicity else []
 
     @property
     def fixed_on_axis(self) -> np.ndarray:
         """The frequencies of the roots that are on the axis for all delays, of both signs."""
         return np.r_[self.blocks.on_axis, np.zeros(self.zero_multiplicity)]
+
+    @cached_property
+    def unstable_at_zero(self) -> int:
+        """The delay-free system's roots that are right of the axis by more than their error."""
+        zero, model = np.zeros(self.m), self.core
+        values, left, right = scipy.linalg.eig(model.matrix(zero), model.mass(zero), left=True)
+        left, right = (V / np.linalg.norm(V, axis=0) for V in (left, right))
+        overlap = np.abs(np.einsum("ij,ij->j", left.conj(), right))
+        error = model.scale * np.minimum(4 * ROUNDING / overlap.clip(EPS), WIDEST)
+        return int((np.isfinite(values) & (values.real > error)).sum()) + self.blocks.unstable
 
     @cached_property
     def highest_frequency(self) -> float:

@@ -6,9 +6,7 @@ from fractions import Fraction
 from math import lcm
 
 import numpy as np
-import scipy.linalg
 
-from critdelay_solvers import zero_root
 from critdelay_solvers.accept import accept
 from critdelay_solvers.crossings import Status
 from critdelay_solvers.errors import InputError, UndecidedError
@@ -70,7 +68,7 @@ def solve_ray(
         return _fragile(problem, direction, max_delay)
     speeds, line = _restricted(problem, direction)
     first, period, omega, change = _first_passes(line, speeds, max_delay, method)
-    real = zero_root.passages(line.core, speeds)
+    real = np.sort([t for passage in line.passages for t in passage.along(0 * speeds, speeds)])
 
     def count(t: np.ndarray) -> np.ndarray:
         return count_unstable(line, t[:, None] * speeds) + problem.blocks.unstable
@@ -97,7 +95,7 @@ def solve_ray(
         change=change,
         stable_intervals=stable,
         margin=margin,
-        unstable_at_zero=int(count(np.zeros(1))[0]),
+        unstable_at_zero=problem.unstable_at_zero,
         unstable_after_zero=int(counts[0]),
         fixed_on_axis=np.r_[problem.blocks.on_axis, line.fixed_on_axis],
         exhaustive=bool(end >= last_stable),
@@ -119,9 +117,7 @@ def reservations(strongly_stable: bool, fixed_on_axis: np.ndarray) -> list[str]:
 
 
 def _fragile(problem: Problem, direction: np.ndarray, max_delay: float | None) -> Ray:
-    model, none = problem.core, np.empty(0)
-    roots = scipy.linalg.eigvals(model.A.sum(axis=0), model.mass(0 * direction))
-    at_zero = int((roots.real[np.isfinite(roots)] > 0).sum()) + problem.blocks.unstable
+    none = np.empty(0)
     return Ray(
         direction=direction,
         max_delay=max_delay or np.inf,
@@ -130,7 +126,7 @@ def _fragile(problem: Problem, direction: np.ndarray, max_delay: float | None) -
         change=none,
         stable_intervals=[],
         margin=0.0,
-        unstable_at_zero=at_zero,
+        unstable_at_zero=problem.unstable_at_zero,
         unstable_after_zero=-1,
         fixed_on_axis=problem.blocks.on_axis,
         exhaustive=True,

@@ -14,6 +14,7 @@ from critdelay_solvers.tolerances import GENERIC, HOP, INVARIANT
 
 SCAN_SAMPLES = 32
 _FORESIGHT = 4  # certified steps, within which a predicted crossing is worth following
+_HOP_PRICE = 10
 _EFFORT = 3000  # eigensolves for each state and turn, beyond which the search has stalled
 
 
@@ -49,6 +50,8 @@ def search(
         steps, values, rates, near = map(np.concatenate, zip(*parts, strict=True))
         row, which = np.nonzero(near)
         found.append((line[row], t[row], values.imag[row, which]))
+        # Hopping along a stretch where Re lambda is below rounding soon uses the effort up.
+        effort += _HOP_PRICE * np.bincount(line[row], minlength=len(base))
         back, ahead = np.maximum(steps.T, hop)
         parent = np.tile(np.arange(len(t)), 2)
         low, high = np.r_[low, t + ahead], np.r_[t - back, high]

@@ -11,6 +11,7 @@ from critdelay_solvers.problem import Problem
 from critdelay_solvers.tolerances import ROUNDING
 
 MOST_TURNS = 2e4
+_GENTLE = 0.05
 
 
 def count_unstable(problem: Problem, delays: np.ndarray) -> np.ndarray:
@@ -33,8 +34,10 @@ def _count(model: Model, h: np.ndarray, top: float, zeros: int) -> np.ndarray:
     """Follow arg det M(s), M = s E(s) - A(s), from the real axis up to i top.
 
     A step changes M to M (I + X) with ||X||_F <= 0.7. Then log det(I + X) is within 0.82 of
-    trace X, so no turn is lost. Above `top` there is no crossing for any phases, so they can be
-    frozen, and the rest of the turn follows from eigenvalues.
+    trace X, so no turn is lost. Where M is far from normal, as beside a defective root, that
+    step is needlessly short, and one that changes log det M by a twentieth is taken.
+    Above `top` there is no crossing for any phases, so they can be frozen, and the rest of the
+    turn follows from eigenvalues.
     """
     unit = 1 / np.maximum(h.max(axis=1, initial=0), 1 / top)
     # The path keeps just right of roots that are on the axis, and makes a detour round s = 0.
@@ -51,19 +54,23 @@ def _count(model: Model, h: np.ndarray, top: float, zeros: int) -> np.ndarray:
     s, M, sign = at(rows, u)
     while len(rows):
         inverse = np.linalg.inv(M)
-        speed, changes = _size(inverse), inverse[:, None] @ model.A[1:]
+        z = h[rows] * np.exp(-s[:, None] * h[rows])
+        terms, slope = inverse[:, None] @ model.A[1:], inverse
+        speed = _size(inverse)
         if model.H is not None:
             neutral = inverse[:, None] @ model.H
             speed += _size(neutral).sum(axis=1)
-            changes -= s[:, None, None, None] * neutral
-        speed += (_size(changes) * h[rows]).sum(axis=1)
+            slope = inverse @ model.mass(-1j * s[:, None] * h[rows])
+            terms -= s[:, None, None, None] * neutral
+        speed += (_size(terms) * h[rows]).sum(axis=1)
         step = np.where(u < detour[rows], 0.49, 0.7) / speed
-        if zeros:
-            # Beside a defective root the norm bound is of order s^2, far below what is needed.
-            step = np.where(u < 0.03 * unit[rows], np.maximum(step, 0.02 * np.abs(s)), step)
-        u = np.minimum(u + np.maximum(step, margin / 16 + 4 * np.spacing(u)), top)
+        slope = slope + np.einsum("pk,pkij->pij", z, terms)
+        first, second = np.einsum("pii->p", slope), np.einsum("pij,pji->p", slope, slope)
+        gentle = _GENTLE / np.max([np.abs(first), np.abs(second) ** 0.5, 1 / unit[rows]], axis=0)
+        proved = step > gentle
+        u = np.minimum(u + np.maximum(step, gentle) + margin / 16 + 4 * np.spacing(u), top)
         s, M, new_sign = at(rows, u)
-        guess = np.einsum("pij,pji->p", inverse, M).imag
+        guess = np.einsum("pij,pji->p", inverse, M).imag * proved
         turn[rows] += guess + np.angle(new_sign / sign * np.exp(-1j * guess))
         going = u < top
         rows, u, s, M, sign = (column[going] for column in (rows, u, s, M, new_sign))

@@ -5,9 +5,13 @@ where the first Taylor coefficient of the characteristic function at 0 vanishes;
 is a polynomial in the delays, of degree at most the root's multiplicity.
 """
 
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from critdelay_solvers.blocks import diagonal_blocks
 from critdelay_solvers.model import Model, generic_phases
 from critdelay_solvers.tolerances import ROUNDING
 
@@ -23,31 +27,49 @@ def multiplicity(model: Model) -> int:
     return max(1, int(np.argmax(terms > _NOISE * terms.max())))
 
 
-def passages(model: Model, direction: np.ndarray) -> np.ndarray:
-    """The t > 0 at which another real root passes through 0, for h = t * direction."""
-    order = multiplicity(model)
-    if not order:
-        return np.empty(0)
-    unit = 1 / (_gap(model) * direction.max())
-    nodes = np.linspace(0, 1, order + 1)
-    values = _taylor(model, unit * nodes[:, None] * direction)[:, order].real
-    polynomial = Polynomial.fit(nodes, values, order, domain=[-1, 1])
-    roots = polynomial.trim(_NOISE * np.abs(values).max()).roots()
-    return unit * np.sort(roots.real[(np.abs(roots.imag) < 1e-6) & (roots.real > _NOISE)])
+class Passage(NamedTuple):
+    """A polynomial in the delays that vanishes where a real root passes through s = 0."""
+
+    powers: np.ndarray
+    coefficients: np.ndarray
+    unit: float
+
+    def __call__(self, delays: np.ndarray) -> np.ndarray:
+        return _monomials(delays / self.unit, self.powers) @ self.coefficients
+
+    def gradient(self, delays: np.ndarray) -> np.ndarray:
+        """By a complex step, which is exact to rounding."""
+        step = 1e-30 * self.unit
+        return self(delays[..., None, :] + 1j * step * np.eye(delays.shape[-1])).imag / step
+
+    def along(self, start: np.ndarray, direction: np.ndarray) -> np.ndarray:
+        """The t > 0 at which it vanishes on start + t * direction."""
+        degree, unit = self.powers.sum(axis=1).max(), self.unit / np.abs(direction).max()
+        nodes = np.linspace(0, 1, degree + 1)
+        values = self(start + unit * nodes[:, None] * direction)
+        polynomial = Polynomial.fit(nodes, values, degree, domain=[-1, 1])
+        roots = polynomial.trim(_NOISE * (np.abs(values).max() + 1e-3)).roots()
+        return unit * np.sort(roots.real[(np.abs(roots.imag) < 1e-6) & (roots.real > _NOISE)])
 
 
-def passage_plane(model: Model) -> np.ndarray | None:
-    """c such that the passages lie on c[0] + c[1:] . h = 0; None if they lie on no plane."""
-    order, gap = multiplicity(model), _gap(model)
-    points = np.r_[np.zeros((1, model.m)), np.random.default_rng(0).random((3 * model.m, model.m))]
-    values = _taylor(model, points / gap)[:, order].real
-    values /= np.abs(values).max()
-    design = np.c_[np.ones(len(points)), points]
-    c = np.linalg.lstsq(design, values)[0]
-    if np.abs(design @ c - values).max() > 100 * _NOISE:
-        return None
-    c[np.abs(c) < _NOISE] = 0
-    return np.r_[c[0], c[1:] * gap]
+def passages(model: Model) -> list[Passage]:
+    """One polynomial for each diagonal block that has a root at 0 which others can pass."""
+    found = []
+    for block in diagonal_blocks(model):
+        if degree := multiplicity(block):
+            unit, m = 1 / _gap(block), model.m
+            choices = combinations_with_replacement(range(m + 1), degree)
+            powers = np.array([np.bincount(choice, minlength=m + 1)[1:] for choice in choices])
+            points = np.random.default_rng(0).uniform(-1, 1, (2 * len(powers), m))
+            values = _taylor(block, unit * points)[:, degree].real
+            c = np.linalg.lstsq(_monomials(points, powers), values / np.abs(values).max())[0]
+            if (kept := np.abs(c) > _NOISE)[1:].any():
+                found.append(Passage(powers[kept], c[kept], unit))
+    return found
+
+
+def _monomials(points: np.ndarray, powers: np.ndarray) -> np.ndarray:
+    return (points[..., None, :] ** powers).prod(axis=-1)
 
 
 def _nullity(model: Model) -> int:

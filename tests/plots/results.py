@@ -28,7 +28,6 @@ _SYSTEMS = {
     "fragile": (cd.DelaySystem([0.25, -1 / 3, 0], neutral=[-0.75, 0.5]), 5),
     "passage": (cd.DelaySystem([0.5, -1, 0.5]), 5),
     "permanent": (cd.DelaySystem([np.diag([0, a]) for a in (-1, -1, -0.5)]), 5),
-    "passage_three": (cd.DelaySystem([0.4, -1, 0.3, 0.3]), 0.5),
     "island": (
         cd.DelaySystem(
             [

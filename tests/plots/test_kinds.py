@@ -67,11 +67,6 @@ def test_three_delays_without_a_surface_get_the_rays():
     assert "No critical surface" in picture.notes[0] and len(picture.y.ticks) == 4
 
 
-def test_three_delays_admit_that_no_surface_shows_the_passage_through_zero():
-    drawing = describe(swept("passage_three"))
-    assert any("passes through s = 0" in text for text in drawing.warnings)
-
-
 def test_points_on_the_torus_solve_the_equation():
     (pieces,) = describe(swept("two"), "torus").drawn
     phi, theta = pieces.ends.reshape(-1, 2).T

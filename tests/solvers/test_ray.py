@@ -78,3 +78,16 @@ def test_a_fragile_neutral_system_has_no_stable_interval():
 def test_an_absurd_range_is_refused():
     with pytest.raises(cd.InputError, match="check its unit"):
         cd.stable_intervals(system("badly_scaled"), max_delay=100)
+
+
+@pytest.mark.filterwarnings("ignore::critdelay.CritdelayWarning")
+@pytest.mark.parametrize("first", [0, 50, 100])
+def test_sparse_whole_number_systems_with_all_their_coincidences(first):
+    for seed in range(first, first + 50):
+        rng = np.random.default_rng(seed)
+        n = rng.integers(2, 5)
+        A0, A1, H = rng.integers(-2, 3, (3, n, n)) * (rng.random((3, n, n)) < 0.5)
+        plant = cd.DelaySystem([A0, A1], [H / 10] if seed % 3 == 0 else None)
+        ray, t = cd.margin(plant, max_delay=4), rng.uniform(0, 4, (3, 1))
+        expected = ray.unstable_after_zero + (t > ray.delays) @ (ray.change * (ray.delays > 0))
+        np.testing.assert_array_equal(counts_by_roots(plant, t), expected)

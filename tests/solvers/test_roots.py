@@ -38,6 +38,12 @@ def test_a_defective_root_is_listed_twice():
     assert (np.abs(found - 3j * np.pi) < 1e-5).sum() == 2
 
 
+def test_a_defective_triple_zero_is_not_called_unstable():
+    A0 = [[1, 0, -1, -1], [2, 0, 2, 0], [0, 0, 0, 0], [0, 0, 0, 0]]
+    A1 = [[0, 0, 0, 0], [0, 0, -2, 2], [0, 0, 1, 1], [-1, 0, 0, 0]]
+    assert list(np.sign(cd.roots(cd.DelaySystem([A0, A1]), 1, count=0).real)) == [1, 0, 0, 0]
+
+
 def test_a_permanent_double_zero_is_exactly_zero():
     found = cd.roots(mixed([-1, -1], [0, 0], [0, 0], coupling=1), 1)
     assert list(found[:2]) == [0, 0]

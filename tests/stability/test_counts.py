@@ -95,6 +95,23 @@ def test_a_real_root_passing_zero_is_counted_and_drawn():
     assert result.stability_radius().value == pytest.approx(1 / np.sqrt(1.25))
 
 
+def test_a_curved_passage_through_zero_is_drawn():
+    # A(0) = 0, so real roots pass where det(I + h1 A1 + h2 A2) = 0: a conic.
+    A1, A2 = np.array([[-1, 0.5], [0.3, -0.4]]), np.array([[-0.2, 0.1], [0.4, -1]])
+    with pytest.warns(cd.CritdelayWarning, match="multiplicity 2"):
+        result = cd.sweep(cd.DelaySystem([-A1 - A2, A1, A2]), 1.5)
+    nearest = result.curves()[0]
+    h1, h2 = nearest.delays.T[..., None, None]
+    np.testing.assert_allclose(np.linalg.det(np.eye(2) + h1 * A1 + h2 * A2), 0, atol=1e-9)
+    radius = result.stability_radius()
+    assert radius.kind == "polished"
+    assert radius.value == pytest.approx(np.linalg.norm(nearest.delays, axis=1).min(), rel=1e-4)
+    inside = [region.inside for region in result.regions()]
+    assert [r.unstable_roots for r in result.regions()] == list(
+        counts_by_roots(result.system, inside)
+    )
+
+
 def lose_a_curve(monkeypatch, attempts):
     stitch = geometry.stitch
 

@@ -40,3 +40,12 @@ def test_the_stable_boundary_is_where_rays_from_the_origin_lose_stability():
 
 def test_an_unstable_origin_has_no_stable_boundary():
     assert cd.sweep(cd.DelaySystem([3, -1, -0.5, -0.7]), 2, workers=1).stable_boundary() is None
+
+
+def test_the_plane_on_which_a_real_root_passes_zero_bounds_the_stable_region():
+    with pytest.warns(cd.CritdelayWarning, match="permanent root"):
+        result = cd.sweep(cd.DelaySystem([1, -0.5, -0.3, -0.2]), 6, workers=1)
+    boundary = result.stable_boundary()
+    np.testing.assert_allclose(boundary.delays @ [0.5, 0.3, 0.2], 1, rtol=1e-9)
+    np.testing.assert_allclose(boundary.delays.max(axis=0), [2, 1 / 0.3, 5], rtol=1e-9)
+    assert result.slice(h3=2.5).stable_regions()[0].area == pytest.approx(0.5 / 0.6)

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from critdelay.cli.system_arguments import _assignment
+from critdelay.cli.system_arguments import assignment
 from critdelay.driver import open_result
 from critdelay.export.destination import check_destination
 from critdelay.export.files import ENDINGS, export
@@ -32,7 +32,7 @@ def add_part(parser: argparse.ArgumentParser, formats: str) -> None:
         parser.add_argument(
             flag,
             metavar="NAME=VALUE",
-            type=_assignment,
+            type=assignment,
             action="append",
             default=[],
             help=f"{purpose}; may be repeated",

@@ -19,7 +19,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 
 def present(result: Any, as_json: bool, page: Path | None) -> int:
-    """Print the answer and write the page. The status is 1 if there is no verdict to trust."""
+    """Print the answer and write the page. Status 1 means no verdict to trust, or a node failed."""
     summary = result.summary()
     print(json.dumps(summary) if as_json else result.report(), flush=True)
     if page is not None and summary["complete"]:
@@ -28,4 +28,5 @@ def present(result: Any, as_json: bool, page: Path | None) -> int:
         write_page(result, page)
         print(f"Report page: {page}", file=sys.stderr)
     checks = [part.get("self_check", {}) for part in summary.get("members", [summary])]
-    return 0 if summary["complete"] and all(check.get("passed", True) for check in checks) else 1
+    solved = summary["complete"] and not summary["nodes"]["failed"]
+    return 0 if solved and all(check.get("passed", True) for check in checks) else 1

@@ -39,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("-o", "--store", help="a folder or an fsspec URL (default NAME.zarr); a rerun resumes it")
     add("--overwrite", action="store_true", help="replace the sweep that the store holds")
-    add("--no-refine", action="store_true", help="store the cube alone, and write no page")
+    add("--no-refine", action="store_true", help="store the cube alone, with no answer yet")
     add("--no-page", action="store_true", help="write no HTML page")
     add("--json", action="store_true", help="print JSON")
     add("--dry-run", action="store_true", help="only print the nodes, chunks, time and size")
@@ -75,11 +75,16 @@ def execute(arguments: argparse.Namespace) -> int:
         if arguments.shard:
             return _run_shard(request, workers, arguments.shard, arguments.json)
         stored = run_request(request, workers)
-        result = conclude(stored, workers, refine=not arguments.no_refine)
+        if arguments.no_refine:
+            advice = (
+                f"The cube is stored. 'critdelay report {store}' refines it and gives the answer."
+            )
+            return print_progress(request.manifest, stored.progress(), advice, arguments.json)
+        result = conclude(stored, workers, refine=True)
 
     from critdelay.cli.report import present
 
-    page = None if arguments.no_page or arguments.no_refine else _page(store)
+    page = None if arguments.no_page else _page(store)
     status = present(result, arguments.json, page)
     if failed := stored.progress().failed:
         raise CritdelayError(

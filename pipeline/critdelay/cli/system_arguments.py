@@ -27,7 +27,7 @@ def add_system(parser: argparse.ArgumentParser) -> None:
         "--set",
         metavar="NAME=VALUE",
         dest="fixed",
-        type=_assignment,
+        type=assignment,
         action="append",
         default=[],
         help="fix one of the file's parameters; may be repeated",
@@ -84,7 +84,7 @@ class _Join(argparse.Action):
         setattr(namespace, self.dest, [number for word in values or () for number in word])
 
 
-def _assignment(word: str) -> tuple[str, float]:
+def assignment(word: str) -> tuple[str, float]:
     name, _, value = word.partition("=")
     try:
         return name.strip(), float(value)

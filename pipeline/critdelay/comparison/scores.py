@@ -5,8 +5,8 @@ import shapely
 from scipy.spatial import KDTree
 
 from critdelay.comparison.trials import Trial, phases
-from critdelay.stitch.lift import Sheets
 from critdelay.stitch.mesh import components
+from critdelay.stitch.sheets import Sheets
 from critdelay_solvers.problem import Problem
 
 _SAME = 1e-6  # in theta, and in omega as a share of the band

@@ -10,7 +10,8 @@ from critdelay.inputs.system import DelaySystem
 from critdelay.stitch.branches import Box
 from critdelay.stitch.effort import Effort
 from critdelay.stitch.geometry import stitch
-from critdelay.stitch.lift import Sheets, lift
+from critdelay.stitch.lift import lift
+from critdelay.stitch.sheets import Sheets
 from critdelay.store.location import files_at
 from critdelay.store.request import make_request, run_request
 from critdelay.store.stored import StoredSweep
@@ -79,7 +80,7 @@ def stitched(
         as_family(system), files_at(None), max_delay=box, grid=grid, method=method
     )
     mesh = stitch(run_request(request, Workers(), False), effort, most_lines=_LINES[system.m]).mesh
-    return mesh and lift(mesh, problem.core, Box.up_to(box))
+    return mesh and lift(mesh, problem, Box.up_to(box))
 
 
 def read_store(stored: StoredSweep) -> Trial:

@@ -6,7 +6,7 @@ from typing import Any
 
 from critdelay.export.destination import check_destination, replacing
 from critdelay.export.meshes import MESH_ENDINGS, write_mesh
-from critdelay.export.qualifications import qualifications, unmeshed
+from critdelay.export.qualifications import qualifications
 from critdelay.export.records import write_json, write_mat
 from critdelay.export.tables import write_csv
 from critdelay_solvers.errors import CritdelayWarning, InputError
@@ -34,7 +34,7 @@ def export(subject: Any, path: Any, what: str | None = None) -> None:
     result._needs_cube()
     if what == "intervals" and result._problem.strongly_stable:
         result._needs_trust()
-    doubts = qualifications(result) + (unmeshed(result) if len(names) == 3 else [])
+    doubts = qualifications(result)
     shapes = _shapes(subject, what)
     if ending in MESH_ENDINGS and not shapes:
         raise InputError(f"there is no {what} mesh in the box; the result's report says why.")

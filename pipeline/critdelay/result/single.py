@@ -17,12 +17,12 @@ from critdelay.stability.analysis import Analysis, analyse
 from critdelay.stability.boundary import stable_boundary
 from critdelay.stability.radius import Radius, check_norm, stability_radius
 from critdelay.stability.regions import Region, regions
-from critdelay.stability.zero_line import zero_line, zero_plane
 from critdelay.stitch import shapes
 from critdelay.stitch.branches import Box
 from critdelay.stitch.effort import Mapper, in_process
-from critdelay.stitch.lift import Sheets, lift
+from critdelay.stitch.lift import lift
 from critdelay.stitch.shapes import Curve, Surface
+from critdelay.stitch.sheets import Sheets
 from critdelay.store.stored import StoredSweep
 from critdelay.sweeping.blas import one_blas_thread
 from critdelay_solvers.errors import CritdelayWarning, InputError, UndecidedError
@@ -42,6 +42,7 @@ class Result(Shown):
     def __init__(self, stored: StoredSweep) -> None:
         self._stored = stored
         self._done: Analysis | None = None
+        self._radii: dict[tuple[float, ...], Radius] = {}
 
     @property
     def system(self) -> DelaySystem:
@@ -64,10 +65,7 @@ class Result(Shown):
     def curves(self) -> list[Curve]:
         """For two delays: every critical curve in the box, nearest the origin first."""
         self._needs(2, "curves")
-        if not self._problem.strongly_stable:
-            return []
-        line = zero_line(zero_plane(self._problem), np.array(self.max_delay))
-        return shapes.curves(self._sheets) + line
+        return shapes.curves(self._sheets) if self._problem.strongly_stable else []
 
     def surfaces(self) -> list[Surface]:
         """For three delays: every critical surface in the box, nearest the origin first."""
@@ -107,8 +105,10 @@ class Result(Shown):
             raise InputError(f"nominal has shape {centre.shape}; give one vector of {m} delays.")
         if not self._problem.strongly_stable:
             return Radius(0.0, centre, np.inf, False, "certified")
-        with one_blas_thread():
-            return stability_radius(self._analysis, norm, centre)
+        if (key := (norm, *centre.tolist())) not in self._radii:
+            with one_blas_thread():
+                self._radii[key] = stability_radius(self._analysis, norm, centre)
+        return self._radii[key]
 
     def margin(self, direction: Any = None, max_delay: Any = None) -> Ray:
         """The ray h = t * direction, solved on the true equation; by default to the box's face."""
@@ -140,7 +140,7 @@ class Result(Shown):
 
     def _analyse(self, mapper: Mapper) -> None:
         """Refine and check now, on the sweep's workers, if the cube allows a verdict."""
-        if not self._stored.progress().complete:
+        if not self._decidable:
             return
         notes = reservations(self._problem.strongly_stable, self._fixed_on_axis)
         if self._problem.strongly_stable:
@@ -149,6 +149,12 @@ class Result(Shown):
             notes += self._done.doubts
         for text in notes:
             warnings.warn(text, CritdelayWarning, stacklevel=4)
+
+    @cached_property
+    def _decidable(self) -> bool:
+        """Refinement solves afresh around failed nodes, but only for two and three delays."""
+        progress = self._stored.progress()
+        return progress.complete and (not progress.failed or self.system.m in (2, 3))
 
     @property
     def _analysis(self) -> Analysis:
@@ -177,7 +183,7 @@ class Result(Shown):
 
     def _sheets_in(self, box: np.ndarray) -> Sheets | None:
         mesh = self._analysis.geometry.mesh if self._problem.strongly_stable else None
-        return mesh and lift(mesh, self._problem.core, Box.up_to(box))
+        return mesh and lift(mesh, self._problem, Box.up_to(box))
 
     @cached_property
     def _regions(self) -> list[Region]:
@@ -202,7 +208,7 @@ class Result(Shown):
 
     def _needs_cube(self) -> None:
         progress = self._stored.progress()
-        if not progress.complete:
+        if not self._decidable:
             raise UndecidedError(
                 f"the cube is unfinished ({progress.unsolved:,} nodes unsolved, "
                 f"{progress.failed:,} failed), so there is no verdict; run the same sweep again."

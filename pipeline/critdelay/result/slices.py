@@ -13,13 +13,13 @@ from critdelay.result.shown import Shown
 from critdelay.stability.analysis import analyse
 from critdelay.stability.held_delays import hold
 from critdelay.stability.regions import Region, regions
-from critdelay.stability.zero_line import zero_line, zero_plane
 from critdelay.stitch import shapes
 from critdelay.stitch.branches import Box
 from critdelay.stitch.effort import Effort, in_process
 from critdelay.stitch.geometry import MOST_SIMPLICES
-from critdelay.stitch.lift import Sheets, lift, polished
+from critdelay.stitch.lift import lift, polished
 from critdelay.stitch.shapes import Curve
+from critdelay.stitch.sheets import Sheets
 from critdelay.stitch.subdivide import subdivide
 from critdelay.store.location import files_at
 from critdelay.store.request import make_request, run_request
@@ -120,10 +120,7 @@ class Slice(Shown):
         with one_blas_thread():
             inside = (self._box.upper <= self._result.max_delay).all()
             sheets = self._section() if problem.m == 3 and inside else self._own_sweep()
-        if (plane := zero_plane(problem)) is not None:
-            plane = np.r_[plane[0] + plane[1:] @ self._box.lower, plane[1:][self._free]]
-        curves = shapes.curves(sheets._replace(delays=sheets.delays[:, self._free]))
-        return curves + zero_line(plane, np.array(self.max_delay))
+        return shapes.curves(sheets._replace(delays=sheets.delays[:, self._free]))
 
     def _section(self) -> Sheets:
         """Cut the stored surfaces, after refining them where the cut runs."""
@@ -131,7 +128,7 @@ class Slice(Shown):
         assert geometry.mesh is not None
         effort, most = Effort(result._problem), 2 * MOST_SIMPLICES
         mesh, _ = subdivide(geometry.mesh, effort, self._box, geometry.box, self._tolerance, most)
-        return lift(mesh, result._problem.core, self._box)
+        return lift(mesh, result._problem, self._box)
 
     def _own_sweep(self) -> Sheets:
         """Where no surface is stored, sweep the two free delays with the others held."""
@@ -144,10 +141,14 @@ class Slice(Shown):
         held = prepare(system.matrices, system.neutral)
         geometry = analyse(run_request(request, Workers(), False), held, in_process).geometry
         assert geometry.mesh is not None
-        sheets = lift(geometry.mesh, held.core, Box.up_to(geometry.box))
+        sheets = lift(geometry.mesh, held, Box.up_to(geometry.box))
         points = self._whole(sheets.delays, self._box.lower)
-        points, omega, exact = polished(problem.core, points, sheets.omega, self._box)
-        return sheets._replace(delays=points, omega=omega, exact=exact)
+        _, omega, _, _, exact = sheets
+        moves = omega > 0
+        points[moves], omega[moves], exact[moves] = polished(
+            problem.core, points[moves], omega[moves], self._box
+        )
+        return sheets._replace(delays=points)
 
     @cached_property
     def _regions(self) -> list[Region]:

@@ -29,16 +29,16 @@ def summarise(result: "Result") -> dict[str, Any]:
         "notes": reservations(problem.strongly_stable, result._fixed_on_axis),
         "doubts": [],
     }
-    if not summary["complete"]:
-        return plain(summary)
-    if not problem.strongly_stable:
+    if summary["complete"] and not problem.strongly_stable:
         return plain(summary | {"verdict": "not strongly stable"})
+    if not result._decidable:
+        return plain(summary | {"complete": False})
     analysis = result._analysis
     radii = {norm: asdict(result.stability_radius(norm)) for norm in ("2", "1", "inf")}
     summary |= {
         "verdict": _verdict(result, radii["2"]["value"]),
         "max_delay": result.max_delay,
-        "unstable_at_zero": analysis.unstable_at_zero,
+        "unstable_at_zero": problem.unstable_at_zero,
         "radius": radii,
         "certificate": asdict(analysis.geometry.certificate),
         "self_check": asdict(analysis.check) | {"passed": analysis.check.passed},
@@ -63,6 +63,7 @@ def summarise_family(family: "FamilyResult") -> dict[str, Any]:
         "parameters": family.parameters,
         "members": [],
     }
+    summary["complete"] &= all(member._decidable for _, member in family._all())
     for values, member in family._all() if summary["complete"] else []:
         answer = ray_summary(member.margin()) if member.system.m == 1 else member.summary()
         summary["members"].append({"values": values, **answer})
@@ -85,7 +86,7 @@ def _about(stored: StoredSweep) -> dict[str, Any]:
 
 
 def _verdict(result: "Result", radius: float) -> str:
-    problem, at_zero = result._problem, result._analysis.unstable_at_zero
+    problem, at_zero = result._problem, result._problem.unstable_at_zero
     # Roots cross in pairs unless s = 0 is one, so an odd count never falls to zero.
     doomed = problem.blocks.unstable > 0 or (at_zero % 2 and not problem.zero_multiplicity)
     if doomed or (np.isinf(radius) and at_zero):

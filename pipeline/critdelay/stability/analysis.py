@@ -27,10 +27,6 @@ class Analysis:
     tolerance: float
     check: Check
 
-    @cached_property
-    def unstable_at_zero(self) -> int:
-        return int(count_unstable(self.problem, np.zeros((1, self.problem.m)))[0])
-
     def count(self, delays: np.ndarray) -> np.ndarray:
         """Unstable roots at each row, from the mesh wherever it can be relied on.
 
@@ -81,7 +77,7 @@ class Analysis:
         if geometry.unresolved > _CLOSED or (geometry.gaps and not geometry.unresolved):
             found.append(
                 "the critical set could not be resolved everywhere, so its sheets may be "
-                f"incomplete or wrongly joined in cells up to {geometry.unresolved:.1g} rad wide."
+                "incomplete or wrongly joined in places."
             )
         if geometry.error > 2 * self.tolerance:
             found.append(

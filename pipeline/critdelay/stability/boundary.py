@@ -5,10 +5,11 @@ from scipy.spatial import KDTree
 
 from critdelay.stability.analysis import Analysis
 from critdelay.stitch.branches import Box
-from critdelay.stitch.lift import Sheets, polished
+from critdelay.stitch.lift import polished
 from critdelay.stitch.mesh import components
 from critdelay.stitch.points import length
 from critdelay.stitch.shapes import Surface
+from critdelay.stitch.sheets import Sheets
 
 _TRIMS = 3
 _BESIDE = 1e-6  # of the box
@@ -37,8 +38,9 @@ def stable_boundary(analysis: Analysis, sheets: Sheets) -> Surface:
     vertices, triangles = np.unique(
         _around_origin(corners).reshape(-1, 4), axis=0, return_inverse=True
     )
-    delays, omega, _ = polished(
-        analysis.problem.core, vertices[:, :3] * box, vertices[:, 3], Box.up_to(box)
+    delays, omega, moves = vertices[:, :3] * box, vertices[:, 3], vertices[:, 3] > 0
+    delays[moves], omega[moves], _ = polished(
+        analysis.problem.core, delays[moves], omega[moves], Box.up_to(box)
     )
     return Surface(delays, omega, triangles.reshape(-1, 3))
 
@@ -48,10 +50,18 @@ def _stable_side(analysis: Analysis, corners: np.ndarray, points: np.ndarray) ->
     normals = np.cross(corners[:, 1, :3] - corners[:, 0, :3], corners[:, 2, :3] - corners[:, 0, :3])
     normals /= length(normals)[:, None] + np.finfo(float).tiny
     step = _BESIDE if analysis.mesh_counts else 3 * analysis.tolerance
-    beside = (points[:, :3] - step * normals).clip(0, 1) * analysis.geometry.box
-    return (
-        analysis.count_on_mesh(beside)[0] if analysis.mesh_counts else analysis.count(beside)
-    ) == 0
+
+    def stable(rows: np.ndarray, side: int) -> np.ndarray:
+        beside = (points[rows, :3] + side * step * normals[rows]).clip(0, 1) * analysis.geometry.box
+        count = (
+            analysis.count_on_mesh(beside)[0] if analysis.mesh_counts else analysis.count(beside)
+        )
+        return count == 0
+
+    found = stable(np.arange(len(points)), -1)
+    if len(unoriented := np.flatnonzero(~found & (points[:, 3] == 0))):
+        found[unoriented] = stable(unoriented, 1)
+    return found
 
 
 def _quartered(corners: np.ndarray) -> np.ndarray:

@@ -1,18 +1,17 @@
 """The critical delay vector nearest to a nominal one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from critdelay.stability.analysis import Analysis
-from critdelay.stability.zero_line import zero_plane
 from critdelay.stitch.points import Points
-from critdelay_solvers import zero_root
 from critdelay_solvers.eigenvalue import nearest
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.methods import choose, solve_nodes
-from critdelay_solvers.nearest_critical import nearest_critical, nearest_on_plane
+from critdelay_solvers.nearest_critical import nearest_critical, nearest_passage
 from critdelay_solvers.problem import Problem
 
 _STARTS_A_DELAY = 5
@@ -118,14 +117,20 @@ def _starts(points: Points, nominal: np.ndarray, norm: float) -> list[tuple[np.n
 
 def _passages(
     problem: Problem, nominal: np.ndarray, norm: float
-) -> list[tuple[np.ndarray, float, str]]:
+) -> Iterator[tuple[np.ndarray, float, str]]:
     """The nearest delays at which a real root passes through a permanent one at s = 0."""
-    if not problem.zero_multiplicity:
-        return []
-    if (plane := zero_plane(problem)) is not None:
-        point = nearest_on_plane(plane, nominal, norm)
-        return [] if point is None else [(point, 0.0, "polished")]
-    rays = np.r_[np.eye(problem.m), np.random.default_rng(0).random((200, problem.m))]
-    return [
-        (t * ray, 0.0, "sampled") for ray in rays for t in zero_root.passages(problem.core, ray)
-    ]
+    axes = np.eye(problem.m)
+    rays = np.r_[axes, -axes, np.random.default_rng(0).normal(size=(60 * problem.m, problem.m))]
+    rays = rays if nominal.any() else np.abs(rays)
+    for passage in problem.passages:
+        if not passage(nominal):
+            yield nominal, 0.0, "polished"
+        hits = [nominal + t * ray for ray in rays for t in passage.along(nominal, ray)]
+        hits = sorted(
+            (h for h in hits if h.min() >= 0),
+            key=lambda h: float(np.linalg.norm(h - nominal, norm)),
+        )
+        for start in hits[:3]:
+            yield start, 0.0, "sampled"
+            if (point := nearest_passage(passage, start, nominal, norm)) is not None:
+                yield point, 0.0, "polished"

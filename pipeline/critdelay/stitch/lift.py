@@ -6,24 +6,16 @@ import numpy as np
 
 from critdelay.stitch.branches import Box, branches
 from critdelay.stitch.mesh import Mesh
+from critdelay.stitch.passages import level_set
+from critdelay.stitch.sheets import Sheets, joined
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.model import Model
 from critdelay_solvers.polish import critical_delays
+from critdelay_solvers.problem import Problem
 
 MOST_LIFTED = 2 * 10**7
 _ON_FACE = 1e-11  # radians
 _LONGEST_POLISH = 0.5  # radians
-
-
-class Sheets(NamedTuple):
-    """Simplices in delay space, oriented as on the torus."""
-
-    delays: np.ndarray
-    omega: np.ndarray
-    simplices: np.ndarray
-    multiplicity: np.ndarray
-    exact: np.ndarray
-    """The vertices that satisfy the equation; a polish can fail where a sheet grazes a face."""
 
 
 class _Patch(NamedTuple):
@@ -35,7 +27,7 @@ class _Patch(NamedTuple):
     """Rows of vertices, and the multiplicity last."""
 
 
-def lift(mesh: Mesh, model: Model, box: Box) -> Sheets:
+def lift(mesh: Mesh, problem: Problem, box: Box) -> Sheets:
     """The part of the critical set in the box. Where the box is flat, that is a section."""
     patch = _branches(mesh, box)
     original = len(patch.vertices)
@@ -53,9 +45,10 @@ def lift(mesh: Mesh, model: Model, box: Box) -> Sheets:
     delays = np.where(faces < 0, box.lower, np.where(faces > 0, box.upper, delays))
     exact = used < original
     cut = ~exact
-    delays[cut], omega[cut], exact[cut] = polished(model, delays[cut], omega[cut], box)
+    delays[cut], omega[cut], exact[cut] = polished(problem.core, delays[cut], omega[cut], box)
     corners = corners.reshape(-1, simplices.shape[1] - 1)
-    return Sheets(delays.clip(*box), omega, corners, simplices[:, -1], exact)
+    sheets = Sheets(delays.clip(*box), omega, corners, simplices[:, -1], exact)
+    return joined([sheets, *(level_set(passage, box) for passage in problem.passages)])
 
 
 def polished(

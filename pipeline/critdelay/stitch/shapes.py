@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import depth_first_order
 
-from critdelay.stitch.lift import Sheets
 from critdelay.stitch.mesh import components
+from critdelay.stitch.sheets import Sheets
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,8 @@ class Curve:
     delays: np.ndarray
     """Shape (k, 2)."""
     omega: np.ndarray
-    """Shape (k,). It is 0 on a line where a real root passes through a permanent one at s = 0."""
+    """Shape (k,). It is 0 where a real root passes through a permanent one at s = 0; either side
+    of such a curve may be the less stable one."""
     multiplicity: int = 1
 
 

@@ -11,10 +11,27 @@ _EPS = np.finfo(float).eps
 
 def polished(equation: Equation, values: np.ndarray, radius: float) -> np.ndarray:
     """The roots beside those approximations that lie within the radius."""
+    values = values[np.argsort(np.abs(values))]
+    zeros = _zeros(equation, values)
+    values = values[zeros:]
     values = values[(np.abs(values) <= radius + 1e-6 * equation.scale) & (values.imag >= 0)]
     roots = np.array([_newton(equation, s) for s in values], complex)
     roots = np.where(values.imag == 0, roots.real, roots)
-    return np.r_[roots, roots[values.imag > 0].conj()]
+    return np.r_[np.zeros(zeros), roots, roots[values.imag > 0].conj()]
+
+
+def _zeros(equation: Equation, values: np.ndarray) -> int:
+    """How many of the smallest values are s = 0.
+
+    Rounding scatters a defective root widely, but leaves the polynomial with those roots at s^k.
+    """
+    if equation.sparse:
+        return 0
+    if np.linalg.svd(equation.A.sum(axis=0), compute_uv=False)[-1] > 30 * _EPS * equation.scale:
+        return 0
+    scaled = values[:8] / equation.scale
+    sizes = range(1, len(scaled) + 1)
+    return max((k for k in sizes if np.abs(np.poly(scaled[:k])[1:]).max() < 1e-12), default=0)
 
 
 def _newton(equation: Equation, start: complex) -> complex:

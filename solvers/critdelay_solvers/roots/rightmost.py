@@ -55,13 +55,11 @@ def rightmost_roots(
         values = eigenvalues(equation, radius, count)
         if wider[2]:
             break
-    # Unpolished roots may lie a little left of where they belong.
-    roots = polished(
-        equation,
-        values[values.real >= left - 1e-4 * np.abs(values) - 1e-7 * equation.scale],
-        radius,
-    )
-    return _rightmost(roots, count)
+    # Unpolished roots may lie a little left of where they belong, most of all a defective s = 0.
+    near_zero = np.argsort(np.argsort(np.abs(values))) < 8
+    wanted = near_zero | (values.real >= left - 1e-4 * np.abs(values) - 1e-7 * equation.scale)
+    roots = polished(equation, values[wanted], radius)
+    return _rightmost(roots[roots.real >= left], count)
 
 
 def _widened(

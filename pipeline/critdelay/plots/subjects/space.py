@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from critdelay.export.meshes import joined
-from critdelay.export.qualifications import unmeshed
 from critdelay.plots.picture import Axis, Picture, Scene, Slides
 from critdelay.plots.subjects.chart import chart
 from critdelay.plots.subjects.labels import (
@@ -26,7 +25,7 @@ _SLICES = 9
 
 def surface(result: Any) -> Scene | Picture:
     """The boundary of the stable region at the origin, else the critical surfaces, else rays."""
-    warnings = warnings_of(result) + [sentence(text) for text in unmeshed(result)]
+    warnings = warnings_of(result)
     try:
         boundary = result.stable_boundary()
     except UndecidedError as error:
