@@ -48,27 +48,25 @@ def _count(model: Model, h: np.ndarray, top: float, zeros: int) -> np.ndarray:
         s = 1j * u + np.maximum(margin, detour[rows] - u)
         phases = -1j * s[:, None] * h[rows]
         M = s[:, None, None] * model.mass(phases) - model.matrix(phases)
-        return s, M, np.linalg.slogdet(M)[0]
+        return s, M, np.linalg.slogdet(M)[0] if model.n > 1 else M[:, 0, 0]
 
     rows, u, turn = np.arange(len(h)), np.zeros(len(h)), np.zeros(len(h))
     s, M, sign = at(rows, u)
     while len(rows):
-        inverse = np.linalg.inv(M)
-        z = h[rows] * np.exp(-s[:, None] * h[rows])
-        terms, slope = inverse[:, None] @ model.A[1:], inverse
-        speed = _size(inverse)
+        inverse = np.linalg.inv(M) if model.n > 1 else 1 / M
+        terms, speed = inverse[:, None] @ model.A[1:], _size(inverse)
         if model.H is not None:
             neutral = inverse[:, None] @ model.H
             speed += _size(neutral).sum(axis=1)
-            slope = inverse @ model.mass(-1j * s[:, None] * h[rows])
             terms -= s[:, None, None, None] * neutral
-        speed += (_size(terms) * h[rows]).sum(axis=1)
+        speed += np.einsum("pk,pk->p", _size(terms), h[rows])
         step = np.where(u < detour[rows], 0.49, 0.7) / speed
-        slope = slope + np.einsum("pk,pkij->pij", z, terms)
-        first, second = np.einsum("pii->p", slope), np.einsum("pij,pji->p", slope, slope)
-        gentle = _GENTLE / np.max([np.abs(first), np.abs(second) ** 0.5, 1 / unit[rows]], axis=0)
-        proved = step > gentle
-        u = np.minimum(u + np.maximum(step, gentle) + margin / 16 + 4 * np.spacing(u), top)
+        proved = step > _GENTLE * unit[rows]
+        if len(short := np.flatnonzero(~proved)) and model.n > 1:
+            gentle = _gentle(model, h[rows[short]], s[short], inverse[short], terms[short])
+            gentle = np.minimum(gentle, _GENTLE * unit[rows[short]])
+            proved[short], step[short] = step[short] > gentle, np.maximum(step[short], gentle)
+        u = np.minimum(u + step + margin / 16 + 4 * np.spacing(u), top)
         s, M, new_sign = at(rows, u)
         guess = np.einsum("pij,pji->p", inverse, M).imag * proved
         turn[rows] += guess + np.angle(new_sign / sign * np.exp(-1j * guess))
@@ -79,6 +77,18 @@ def _count(model: Model, h: np.ndarray, top: float, zeros: int) -> np.ndarray:
     if model.H is not None:
         turn -= np.angle(np.linalg.eigvals(model.mass(phases))).sum(axis=1)
     return np.rint(model.n / 2 - turn / np.pi).astype(int)
+
+
+def _gentle(
+    model: Model, h: np.ndarray, s: np.ndarray, inverse: np.ndarray, terms: np.ndarray
+) -> np.ndarray:
+    """A step that is short beside the first two derivatives of log det M."""
+    phases = -1j * s[:, None] * h
+    slope = inverse @ model.mass(phases) + np.einsum(
+        "pk,pkij->pij", h * np.exp(-1j * phases), terms
+    )
+    first, second = np.einsum("pii->p", slope), np.einsum("pij,pji->p", slope, slope)
+    return _GENTLE / (np.maximum(np.abs(first), np.abs(second) ** 0.5) + np.finfo(float).tiny)
 
 
 def _size(matrices: np.ndarray) -> np.ndarray:

@@ -33,28 +33,30 @@ class Analysis:
         Points outside the box or within the mesh's error of it go to the argument principle.
         """
         counts, open_ = np.zeros(len(delays), int), np.ones(len(delays), bool)
-        inside = np.flatnonzero((delays <= self.geometry.box).all(axis=1))
         counter = self._counter
-        if counter and len(inside) and counter.size < _SIMPLICES_A_POINT * (100 + len(inside)):
-            counts[inside], open_[inside] = self.count_on_mesh(delays[inside])
+        if counter and len(delays) and counter.size < _SIMPLICES_A_POINT * (100 + len(delays)):
+            counts, open_ = self.count_on_mesh(delays)
         if open_.any():
             counts[open_] = count_unstable(self.problem, delays[open_])
         return counts
 
     def count_on_mesh(self, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The count as the mesh has it, and which points are too close to the mesh to trust it.
+        """The count as the mesh has it, and the points at which that cannot be trusted."""
+        assert self._counter is not None
+        gained, doubtful = self._counter(delays)
+        return (self._base or 0) + gained, doubtful | (self._base is None)
 
-        The count is anchored just off the origin, so that a delay-free system on or near the
-        boundary is put on the right side of it.
-        """
+    @cached_property
+    def _base(self) -> int | None:
+        """The delay-free count, taken just off the origin in case the mesh passes through it."""
         assert self._counter is not None
         box = self.geometry.box
         anchors = box * np.random.default_rng(0).random((12, len(box)))
         anchors *= np.geomspace(0.01, 1, len(anchors))[:, None]
-        gained, near = self._counter(np.r_[anchors, delays])
-        clear = np.argmin(near[: len(anchors)])
-        base = count_unstable(self.problem, anchors[clear][None])[0] - gained[clear]
-        return base + gained[len(anchors) :], near[len(anchors) :] | near[clear]
+        gained, near = self._counter(anchors)
+        if near.all():
+            return None
+        return int(count_unstable(self.problem, anchors[~near][:1])[0] - gained[~near][0])
 
     @property
     def mesh_counts(self) -> bool:

@@ -6,6 +6,7 @@ det(psi) says which way the roots cross. No clipping is needed, even where omega
 """
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from critdelay_solvers.model import generic_phases
 
 _MARGIN = 3.0  # times the estimated sag
 _ROUNDING = 1e-8  # of the box
-_PAIRS = 300_000
+_PAIRS = 30_000  # few enough to stay in the cache
 
 
 class Counter:
@@ -38,12 +39,13 @@ class Counter:
         """The simplices in the box, over all branches: the fixed cost of a call."""
 
     def __call__(self, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The roots gained since the origin, and which points are within the mesh's error of it."""
-        m = len(self._box)
+        """The roots gained since the origin, and the points outside the box or near the mesh."""
         # An irregular nudge keeps round delays' rays off the mesh's edges.
-        x = delays / self._box + _ROUNDING / 100 * generic_phases(m)
-        finder = _Finder(x[:, :-1] / x.sum(axis=1, keepdims=True))
-        gained, near = np.zeros(len(x)), np.zeros(len(x), bool)
+        nudge = _ROUNDING / 100 * generic_phases(len(self._box))
+        x = np.ascontiguousarray(delays.T) / self._box[:, None] + nudge[:, None]
+        finder = _Finder(x[:-1] / x.sum(axis=0))
+        x = x[:, finder.order]
+        gained, near = np.zeros(len(delays)), x.max(axis=0) > 1 + _ROUNDING
         for simplex, p in self._branches.batches():
             psi = (self._psi[simplex] + 2 * np.pi * p[:, None]) / self._box
             found = finder.spans(*_shadow(psi, length(self._in_phase[simplex])))
@@ -58,24 +60,33 @@ class Counter:
             shift += np.abs(volume) * self._in_omega[simplex]
             blur = shift / level + _ROUNDING * length(normal)
             change = side * self._weight[simplex]
+            # Whole columns are much quicker to gather and add than short rows.
+            normal, dual, height = normal.T.copy(), dual.transpose(1, 2, 0).copy(), np.abs(volume)
             for span, point in finder.pairs(*found[1:]):
-                s, here = piece[span], x[point]
-                beyond = dot(normal[s], here) - np.abs(volume)[s]
-                near[point[np.abs(beyond) <= blur[s]]] = True
-                s, point, here = s[beyond > 0], point[beyond > 0], here[beyond > 0]
-                within = (np.einsum("pik,pk->pi", dual[s], here) > 0).all(axis=1)
-                gained += np.bincount(point[within], change[s[within]], len(x))
-        return gained.astype(int), near
+                s, here = piece[span], [row.take(point) for row in x]
+                beyond = _products(normal, s, here) - height.take(s)
+                near[point[np.abs(beyond) <= blur.take(s)]] = True
+                passed = beyond > 0
+                for row in dual:
+                    passed &= _products(row, s, here) > 0
+                gained += np.bincount(point, change.take(s) * passed, len(near))
+        place = np.empty_like(finder.order)
+        place[finder.order] = np.arange(len(place))
+        return gained[place].astype(int), near[place]
+
+
+def _products(table: np.ndarray, columns: np.ndarray, vectors: list[np.ndarray]) -> np.ndarray:
+    return reduce(np.add, (row.take(columns) * x for row, x in zip(table, vectors, strict=True)))
 
 
 class _Finder:
     """Points on a line or in a plane, sorted in strips so that a box holds a few runs of them."""
 
     def __init__(self, u: np.ndarray) -> None:
-        self._strips = 1 if u.shape[1] == 1 else int(np.clip(np.sqrt(len(u)), 1, 256))
-        keys = 2 * self._strip(u[:, 0]) + u[:, -1]
-        self._order = np.argsort(keys)
-        self._keys = keys[self._order]
+        self._strips = 1 if len(u) == 1 else int(np.clip(np.sqrt(u.shape[1]), 1, 256))
+        keys = 2 * self._strip(u[0]) + u[-1]
+        self.order = np.argsort(keys)
+        self._keys = keys[self.order]
 
     def spans(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The runs that are not empty: each one's box, start and length."""
@@ -89,11 +100,11 @@ class _Finder:
     def pairs(
         self, start: np.ndarray, count: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Each run with each of its points, a bounded number at a time."""
+        """Each run with each of its points' places in `order`, a bounded number at a time."""
         for rows in groups(count, _PAIRS):
             span, offset = expand(count[rows])
             span += rows.start
-            yield span, self._order[start[span] + offset]
+            yield span, start[span] + offset
 
     def _strip(self, u: np.ndarray) -> np.ndarray:
         return (u * self._strips).clip(0, self._strips - 1).astype(int)

@@ -17,6 +17,7 @@ from critdelay_solvers.crossings import wrap
 
 _ROUNDS = 24
 _SHORTEST = 1e-6  # radians
+_APEX = 1e-3  # radians; a sheet that runs into psi = omega = 0 is followed no closer
 _SAFETY = 1.5
 
 
@@ -61,6 +62,8 @@ def close_folds(mesh: Mesh, effort: Effort, axis: int) -> Mesh:
         before, slope_before, share = share, slope, (share - secant).clip(0, 1)
         tips, reached = _between(mesh, edges, share, effort)
         slope = tips.normal[:, axis]
+        if np.abs(slope).max() < _SHORTEST:
+            break
     reached &= (share > 0) & (share < 1)
     return _split(mesh, edges[reached], tips.take(reached))
 
@@ -90,7 +93,8 @@ def _error(
     lowest = np.maximum(omega.min(axis=1), least.max(axis=1))
     lowest = np.maximum(lowest, omega.max(axis=1) / 4).clip(np.finfo(float).tiny ** 0.5)
     error = (length(in_phase / scale) + in_omega * np.sqrt(len(scale))) / lowest
-    return _SAFETY * error * ((meets.totals > 0) & (omega.max(axis=1) + 4 * in_omega > 0))
+    matters = (meets.totals > 0) & ((omega.max(axis=1) + 4 * in_omega) * scale.max() > _APEX)
+    return _SAFETY * error * matters
 
 
 def _split(mesh: Mesh, edges: np.ndarray, middles: Points) -> Mesh:
