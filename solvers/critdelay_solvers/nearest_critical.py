@@ -1,6 +1,7 @@
 """Polish a critical delay vector to a local minimum of its distance from a nominal one."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import minimize
@@ -22,17 +23,21 @@ def nearest_critical(
 
     Returns h and omega, or None if the end point does not satisfy the equation.
     """
+    lowest = omega / 8
     for _ in range(8):
         reach = _TRUST / omega
         size = max(float(np.linalg.norm(delays - nominal, norm)), 1e-3 * reach)
         moved, ratio = _minimise(_crossing(model, omega, size), delays, reach, nominal, norm, size)
         settled = np.abs(moved - delays).max() < 0.99 * reach and 0.51 < ratio < 1.99
         delays, omega = moved, omega * ratio
+        # Beside a permanent root at s = 0, the equation holds for any delays as omega vanishes.
+        if omega < lowest:
+            return None
         if settled:
             break
     for freedom in (delays > 0, np.ones(len(delays))):
         found = critical_delays(model, delays[None], np.array([omega]), 1.0 * freedom)
-        if found.converged[0] and found.omega[0] > 0 and (found.points >= 0).all():
+        if found.converged[0] and found.omega[0] > lowest and (found.points >= 0).all():
             return found.points[0], float(found.omega[0])
     return None
 
@@ -90,13 +95,15 @@ def _minimise(
             return x[:m] @ x[:m] / 2, np.r_[x[:m], 0]
         return x[m + 1 :].sum(), np.r_[np.zeros(m + 1), np.ones(extra)]
 
+    @lru_cache(1)
+    def at(*x: float) -> tuple[np.ndarray, np.ndarray]:
+        return equations(nominal + size * np.array(x[:m]), x[m])
+
     def jacobian(x: np.ndarray) -> np.ndarray:
-        slopes = equations(nominal + size * x[:m], x[m])[1]
+        slopes = at(*x)[1]
         return np.c_[slopes[:, :m] * size, slopes[:, m], np.zeros((len(slopes), extra))]
 
-    constraints = [
-        {"type": "eq", "fun": lambda x: equations(nominal + size * x[:m], x[m])[0], "jac": jacobian}
-    ]
+    constraints = [{"type": "eq", "fun": lambda x: at(*x)[0], "jac": jacobian}]
     if extra:
         G = np.block([[sign * np.eye(m), np.zeros((m, 1)), spread] for sign in (1, -1)])
         constraints.append({"type": "ineq", "fun": lambda x: G @ x, "jac": lambda _: G})
@@ -107,7 +114,7 @@ def _minimise(
         method="SLSQP",
         bounds=[*zip(low, high, strict=True), (0.5, 2), *[(0, None)] * extra],
         constraints=constraints,
-        options={"ftol": 1e-13, "maxiter": 60},
+        options={"ftol": 1e-13, "maxiter": 40},
     ).x
     h = nominal + size * x[:m]
     return np.where(h > 1e-9 * size, h, 0.0), float(x[m])

@@ -53,7 +53,7 @@ def _count(model: Model, h: np.ndarray, top: float, zeros: int) -> np.ndarray:
     rows, u, turn = np.arange(len(h)), np.zeros(len(h)), np.zeros(len(h))
     s, M, sign = at(rows, u)
     while len(rows):
-        inverse = np.linalg.inv(M) if model.n > 1 else 1 / M
+        inverse = _inverse(M)
         terms, speed = inverse[:, None] @ model.A[1:], _size(inverse)
         if model.H is not None:
             neutral = inverse[:, None] @ model.H
@@ -69,7 +69,7 @@ def _count(model: Model, h: np.ndarray, top: float, zeros: int) -> np.ndarray:
         u = np.minimum(u + step + margin / 16 + 4 * np.spacing(u), top)
         s, M, new_sign = at(rows, u)
         guess = np.einsum("pij,pji->p", inverse, M).imag * proved
-        turn[rows] += guess + np.angle(new_sign / sign * np.exp(-1j * guess))
+        turn[rows] += guess + np.angle(new_sign * sign.conj() * np.exp(-1j * guess))
         going = u < top
         rows, u, s, M, sign = (column[going] for column in (rows, u, s, M, new_sign))
     phases = top * h
@@ -77,6 +77,16 @@ def _count(model: Model, h: np.ndarray, top: float, zeros: int) -> np.ndarray:
     if model.H is not None:
         turn -= np.angle(np.linalg.eigvals(model.mass(phases))).sum(axis=1)
     return np.rint(model.n / 2 - turn / np.pi).astype(int)
+
+
+def _inverse(M: np.ndarray) -> np.ndarray:
+    """Where several roots meet on the path, M can be singular to rounding."""
+    if M.shape[1] == 1 and M.all():
+        return 1 / M
+    try:
+        return np.linalg.inv(M)
+    except np.linalg.LinAlgError:
+        return np.linalg.inv(M + ROUNDING * (1 + np.abs(M).max()) * np.eye(M.shape[1]))
 
 
 def _gentle(

@@ -61,3 +61,13 @@ def test_a_sheet_that_only_touches_the_axis_limits_the_radius():
 def test_an_unknown_norm_is_refused():
     with pytest.raises(cd.InputError, match="use 1, 2 or inf"):
         swept("paper_scalar").stability_radius(3)
+
+
+def test_the_radius_does_not_slide_into_a_permanent_zero_root():
+    # s^4 + 2 s^3 + s + (2 s^3 - s^2 - s + 1) (exp(-s h2) - exp(-s h1)), whose slope at 0 is
+    # 1 + h1 - h2.
+    plant = cd.quasi_polynomial([[1, 2, 0, 1, 0], [-2, 1, 1, -1], [2, -1, -1, 1]])
+    with pytest.warns(cd.CritdelayWarning, match="permanent root"):
+        result = cd.sweep(plant, 4)
+    nearest = min(np.linalg.norm(curve.delays, axis=1).min() for curve in result.curves())
+    assert result.stability_radius().value == pytest.approx(nearest, rel=1e-3)

@@ -8,12 +8,14 @@ import numpy as np
 
 from critdelay.stability.analysis import Analysis
 from critdelay.stitch.points import Points
+from critdelay_solvers.crossings import centred
 from critdelay_solvers.eigenvalue import nearest
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.methods import choose, solve_nodes
 from critdelay_solvers.nearest_critical import nearest_critical, nearest_passage
 from critdelay_solvers.problem import Problem
 
+_APEX = 0.02  # radians
 _STARTS_A_DELAY = 5
 _SPACING = {2: 0.1, 3: 0.3}  # radians between samples; 1 for more delays
 
@@ -50,6 +52,9 @@ def stability_radius(analysis: Analysis, norm: float, nominal: np.ndarray) -> Ra
     parts = [geometry.samples, _on_axes(problem)]
     points = Points.join(parts + ([geometry.mesh.points] if geometry.mesh else []))
     points = points.take(points.omega > 0)
+    if problem.zero_multiplicity:
+        # Sheets that run into psi = omega = 0 end on a passage, which is minimised over below.
+        points = points.take(np.abs(centred(points.phases)).max(axis=1) > _APEX)
     found: list[tuple[np.ndarray, float, Any]] = []
     if len(points.omega):
         delays = _nearest_branch(points, nominal, 0)
