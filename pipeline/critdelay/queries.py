@@ -18,7 +18,8 @@ from critdelay_solvers.errors import CritdelayWarning, InputError, UndecidedErro
 from critdelay_solvers.methods import choose, solve_nodes
 from critdelay_solvers.pencil import UnitEigenvalue, unit_eigenvalues
 from critdelay_solvers.problem import Problem, prepare
-from critdelay_solvers.ray import Ray, reservations, solve_ray
+from critdelay_solvers.ray.answer import Ray, reservations
+from critdelay_solvers.ray.intervals import solve_ray
 
 
 def crossings(system: Any, phi: Any = None, method: str = "auto") -> Crossings:

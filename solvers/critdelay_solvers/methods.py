@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from critdelay_solvers import krylov, pencil, reduced, scalar, search
+from critdelay_solvers import krylov, pencil, reduced, scalar, scan, search
 from critdelay_solvers.accept import accept
 from critdelay_solvers.candidates import Candidates
 from critdelay_solvers.crossings import Crossings, Status
@@ -33,7 +33,7 @@ METHODS = {
     "reduced": Method(reduced.reduced, reduced.cost, projects=True),
     "krylov": Method(krylov.krylov, krylov.cost),
     "search": Method(search.search, search.cost),
-    "scan": Method(search.scan, search.scan_cost, complete=False),
+    "scan": Method(scan.scan, scan.cost, complete=False),
 }
 _AUTOMATIC = ("scalar", "reduced", "search")
 _WORTH_SWITCHING = 5e-3  # seconds a node, below which the last delay is solved for regardless

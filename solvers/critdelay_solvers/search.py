@@ -1,7 +1,7 @@
 """Hochstenbach's strategy: scan the last phase too, at O(n^3) a step.
 
-Choose `search` when the moving delay has high rank and n is above about 15. Its steps are
-certified to skip no crossing. `scan` is the plain uniform version, kept for comparison.
+Choose it when the moving delay has high rank and n is above about 10. Its steps are
+certified to skip no crossing.
 """
 
 import numpy as np
@@ -12,7 +12,6 @@ from critdelay_solvers.model import Model, batches
 from critdelay_solvers.polish import onto_critical_set
 from critdelay_solvers.tolerances import GENERIC, HOP, INVARIANT
 
-SCAN_SAMPLES = 32
 _FORESIGHT = 4  # certified steps, within which a predicted crossing is worth following
 _HOP_PRICE = 10
 _EFFORT = 3000  # eigensolves for each state and turn, beyond which the search has stalled
@@ -45,7 +44,7 @@ def search(
             raise np.linalg.LinAlgError("the certified steps have stalled")
         parts = [
             _look(model, base[line[rows]] + t[rows, None] * direction, direction, hop)
-            for rows in batches(len(t), 8 * np.count_nonzero(direction) * model.n**2)
+            for rows in batches(len(t), 8 * model.m * model.n**2)
         ]
         steps, values, rates, near = map(np.concatenate, zip(*parts, strict=True))
         row, which = np.nonzero(near)
@@ -64,20 +63,10 @@ def search(
         t = np.where(stride > 0, low + pace, high - pace)
         with np.errstate(divide="ignore", invalid="ignore"):
             offsets = -values.real[parent] / rates.real[parent]
-        within = (low[:, None] < origin[:, None] + offsets) & (
-            origin[:, None] + offsets < high[:, None]
-        )
-        within &= np.abs(offsets) < _FORESIGHT * np.abs(stride)[:, None]
-        gap = np.flatnonzero(within.any(axis=1))
-        which = np.where(within, np.abs(offsets), np.inf)[gap].argmin(axis=1)
-        offset, source = offsets[gap, which], (parent[gap], which)
-        guess = base[line[gap]] + (origin[gap] + offset)[:, None] * direction
-        hit = onto_critical_set(
-            model, guess, (values[source] + offset * rates[source]).imag, direction
-        )
-        target = (hit.points - base[line[gap]]) @ direction / (direction @ direction)
-        good = hit.converged & (low[gap] < target) & (target < high[gap])
-        t[gap[good]] = target[good]
+        offsets[~(np.abs(offsets) < _FORESIGHT * np.abs(stride)[:, None])] = np.nan
+        predicted = origin[:, None] + offsets, values.imag[parent] + offsets * rates.imag[parent]
+        gap, target = _aim(model, base[line], direction, low, high, *predicted)
+        t[gap] = target
     return Candidates(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -92,34 +81,27 @@ def _look(
     return free_steps(basis, direction[moving], hop).T, basis.values, rates, near
 
 
+def _aim(
+    model: Model,
+    base: np.ndarray,
+    direction: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    t: np.ndarray,
+    omega: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gaps in which a predicted crossing is confirmed, and where it is."""
+    within = (low[:, None] < t) & (t < high[:, None])
+    gap = np.flatnonzero(within.any(axis=1))
+    chosen = gap, within[gap].argmax(axis=1)
+    guess = base[gap] + t[chosen][:, None] * direction
+    hit = onto_critical_set(model, guess, omega[chosen], direction)
+    target = (hit.points - base[gap]) @ direction / (direction @ direction)
+    good = hit.converged & (low[gap] < target) & (target < high[gap])
+    return gap[good], target[good]
+
+
 def cost(model: Model, direction: np.ndarray) -> tuple[float, float]:
     """Seconds and bytes for one line."""
     n = model.n
-    return direction.max() * (40 + 10 * n) * (2e-5 + 1.2e-6 * n**2 + 4e-9 * n**3), 400.0 * n**2
-
-
-def scan(model: Model, base: np.ndarray, direction: np.ndarray) -> Candidates:
-    """Sample uniformly, and offer a crossing wherever the number of unstable eigenvalues changes.
-
-    Crossings of opposite direction between two samples cancel, and are missed.
-    """
-    samples = SCAN_SAMPLES * direction.max()
-    t = GENERIC + 2 * np.pi * np.arange(samples + 1) / samples
-    found = [(np.empty(0, int), np.empty(0), np.empty(0))]
-    for line, start in enumerate(base):
-        spectra = np.linalg.eigvals(model.explicit(start + t[:, None] * direction))
-        unstable = (spectra.real > 0).sum(axis=1)
-        for j in np.flatnonzero(np.diff(unstable)):
-            before = spectra[j]
-            after = spectra[j + 1][np.abs(before[:, None] - spectra[j + 1]).argmin(axis=1)]
-            crosses = (before.real > 0) != (after.real > 0)
-            share = before.real[crosses] / (before - after).real[crosses]
-            omega = before.imag[crosses] + share * (after - before).imag[crosses]
-            found.append((np.full(len(share), line), t[j] + share * (t[1] - t[0]), omega))
-    return Candidates(*map(np.concatenate, zip(*found, strict=True)))
-
-
-def scan_cost(model: Model, direction: np.ndarray) -> tuple[float, float]:
-    """Seconds and bytes for one line."""
-    samples, n = SCAN_SAMPLES * direction.max(), model.n
-    return 3e-4 + samples * (5e-7 * n**2 + 2e-9 * n**3), 48.0 * samples * n**2
+    return direction.max() * (20 + 4 * n) * (2e-5 + 1.2e-6 * n**2 + 4e-9 * n**3), 400.0 * n**2

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from critdelay_solvers.ray import reservations
+from critdelay_solvers.ray.answer import reservations
 
 
 def qualifications(result: Any) -> list[str]:

@@ -10,7 +10,7 @@ from critdelay.plots.picture import Drawing, Scene
 from critdelay.plots.subjects import chart, family, overlay, ray, space, spectrum, torus
 from critdelay.plots.subjects.labels import whole
 from critdelay_solvers.errors import InputError
-from critdelay_solvers.ray import Ray
+from critdelay_solvers.ray.answer import Ray
 
 Kinds = dict[str, Callable[..., Drawing]]
 

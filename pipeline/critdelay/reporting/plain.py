@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from critdelay_solvers.ray import Ray, reservations
+from critdelay_solvers.ray.answer import Ray, reservations
 
 
 def plain(value: Any) -> Any:

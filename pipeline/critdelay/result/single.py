@@ -27,7 +27,8 @@ from critdelay.store.stored import StoredSweep
 from critdelay.sweeping.blas import one_blas_thread
 from critdelay_solvers.errors import CritdelayWarning, InputError, UndecidedError
 from critdelay_solvers.problem import Problem, prepare
-from critdelay_solvers.ray import FRAGILE, Ray, reservations, solve_ray
+from critdelay_solvers.ray.answer import FRAGILE, Ray, reservations
+from critdelay_solvers.ray.intervals import solve_ray
 
 if TYPE_CHECKING:
     import xarray

@@ -27,7 +27,8 @@ from critdelay.sweeping.blas import one_blas_thread
 from critdelay.sweeping.workers import Workers
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.problem import prepare
-from critdelay_solvers.ray import Ray, solve_ray
+from critdelay_solvers.ray.answer import Ray
+from critdelay_solvers.ray.intervals import solve_ray
 
 if TYPE_CHECKING:
     from critdelay.result.single import Result

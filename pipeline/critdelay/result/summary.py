@@ -8,7 +8,7 @@ import numpy as np
 from critdelay.reporting.plain import plain, ray_summary
 from critdelay.store.stored import StoredSweep
 from critdelay_solvers.errors import InputError, UndecidedError
-from critdelay_solvers.ray import reservations
+from critdelay_solvers.ray.answer import reservations
 
 if TYPE_CHECKING:
     from critdelay.result.family import FamilyResult

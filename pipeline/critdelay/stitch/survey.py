@@ -47,8 +47,8 @@ def survey(stored: StoredSweep, frequency: float) -> Survey:
             samples = [thinned(Points.join(samples), frequency)]
         if not planes:
             continue
-        odd: np.ndarray = (found.status != Status.SOLVED) | (
-            not METHODS[stored.settings.method].complete
+        odd = np.logical_or(
+            found.status != Status.SOLVED, not METHODS[stored.settings.method].complete
         )
         glancing = np.abs(here.gradient.real[:, axis]) < 1e-5 * length(here.gradient)
         odd[found.node[glancing | (found.multiplicity != 1) | (found.direction == 0)]] = True
@@ -57,7 +57,7 @@ def survey(stored: StoredSweep, frequency: float) -> Survey:
             place = np.column_stack(
                 [at[column] for at, column in zip(places, mirror.T, strict=True)]
             )
-            used = (place >= 0).all(axis=1)
+            used = place.min(axis=1) >= 0
             side = side.take(used[side.node])
             nodes.append(place[side.node])
             points.append(Points.at_nodes(2 * np.pi * mirror / np.array(grid), side, axis))

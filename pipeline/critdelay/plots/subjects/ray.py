@@ -23,7 +23,7 @@ from critdelay.plots.subjects.labels import (
     whole,
     with_unit,
 )
-from critdelay_solvers.ray import Ray, reservations
+from critdelay_solvers.ray.answer import Ray, reservations
 
 _TINY = 0.004  # of the axis
 

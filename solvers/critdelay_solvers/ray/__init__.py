@@ -1,0 +1,1 @@
+"""Stability along h = t * direction: critical delays, stable intervals and the margin."""

@@ -1,0 +1,52 @@
+"""What is known about a ray, and what must be said beside it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+FRAGILE = (
+    "the difference part is not strongly stable: arbitrarily small errors in the delays "
+    "destabilise the system, so no delays count as stable."
+)
+
+
+@dataclass(frozen=True)
+class Ray:
+    """The answer for h = t * direction, 0 <= t <= max_delay."""
+
+    direction: np.ndarray
+    max_delay: float
+    delays: np.ndarray
+    """Every critical t, rising."""
+    omega: np.ndarray
+    """Its frequency; 0 where a real root passes through a permanent one at s = 0."""
+    change: np.ndarray
+    """Roots that enter the right half-plane there; 0 where they touch the axis and turn back."""
+    stable_intervals: list[tuple[float, float]]
+    margin: float
+    """The system is stable for 0 < t < margin. It is 0 if small delays are unstable, inf if no t
+    is critical, and NaN if all that is known is that it exceeds `max_delay`."""
+    unstable_at_zero: int
+    """Roots of the delay-free system with Re s > 0."""
+    unstable_after_zero: int
+    """The same for the smallest t > 0, which differs if the delay-free system is marginal; -1 if
+    the system is not strongly stable."""
+    fixed_on_axis: np.ndarray
+    """Frequencies of roots that are on the axis for every t. Counts and intervals ignore them."""
+    exhaustive: bool
+    """Whether it is known that no stable interval begins beyond `max_delay`."""
+    strongly_stable: bool
+    """If false, arbitrarily small errors in the delays destabilise, and no interval is listed."""
+
+
+def reservations(strongly_stable: bool, fixed_on_axis: np.ndarray) -> list[str]:
+    """What must be said beside any answer about a system with these properties."""
+    found = [] if strongly_stable else [FRAGILE]
+    for omega, copies in zip(*np.unique(np.abs(fixed_on_axis), return_counts=True), strict=True):
+        root, copies = (f"+-{omega:.6g}i", copies // 2) if omega else ("0", copies)
+        found.append(
+            f"s = {root} is a permanent root{f' of multiplicity {copies}' * (int(copies) > 1)}, "
+            "whatever the delays. It is left out of all counts, so 'stable' means that every "
+            "other root is."
+        )
+    return found

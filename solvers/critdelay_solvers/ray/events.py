@@ -1,0 +1,100 @@
+"""The critical delays on a ray."""
+
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+
+from critdelay_solvers.accept import accept
+from critdelay_solvers.crossings import Status
+from critdelay_solvers.errors import InputError, UndecidedError
+from critdelay_solvers.methods import choose_for_line, solve_lines
+from critdelay_solvers.problem import Problem
+from critdelay_solvers.search import search
+from critdelay_solvers.tolerances import EPS, ROUNDING
+
+_LARGEST_RATIO = 60
+_MOST_EVENTS = 10**6
+_MOST_SCANNED_TURNS = 3000
+
+
+def restricted(problem: Problem, direction: np.ndarray) -> tuple[np.ndarray, Problem]:
+    """The system on the ray, with equal delays added up and zero ones moved into A0.
+
+    Terms can cancel or decouple here, so it is split into blocks afresh.
+    """
+    core = problem.core
+    speeds = np.unique(np.r_[0, direction])
+    member = (speeds[:, None] == direction).astype(float)
+    A = np.tensordot(member, core.A[1:], 1)
+    A[0] += core.A[0]
+    A[np.abs(A) <= ROUNDING * np.abs(core.A).max(axis=0)] = 0
+    if core.H is None:
+        return speeds[1:], Problem(list(A), None, None)
+    H = np.tensordot(member, core.H, 1)
+    inverse = np.linalg.inv(np.eye(core.n) + H[0])
+    return speeds[1:], Problem(list(inverse @ A), list(inverse @ H[1:]), None)
+
+
+def whole_numbers(speeds: np.ndarray) -> np.ndarray | None:
+    """Small whole numbers in exactly the ratio of `speeds`, up to their last digit."""
+    ratios = speeds / speeds.max()
+    common = lcm(*(Fraction(r).limit_denominator(_LARGEST_RATIO).denominator for r in ratios))
+    whole = np.rint(ratios * common)
+    exact = np.allclose(whole, ratios * common, rtol=4 * EPS, atol=0)
+    return whole.astype(int) if exact and common <= _LARGEST_RATIO else None
+
+
+def first_passes(
+    line: Problem, speeds: np.ndarray, max_delay: float | None, method: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each crossing's least t, the period with which it recurs, its frequency and its change."""
+    origin, whole = np.zeros((1, line.m)), whole_numbers(speeds)
+    if whole is not None:
+        found = solve_lines(line, origin, whole, choose_for_line(line, method, whole)[0])
+        unit, turn = whole.max() / speeds.max(), 2 * np.pi
+    else:
+        span = line.highest_frequency * speeds.max() * (max_delay or scan_range(line, speeds))
+        if span > 2 * np.pi * _MOST_SCANNED_TURNS:
+            raise InputError(
+                f"max_delay {max_delay:g} spans {span / 2 / np.pi:,.0f} periods along a direction "
+                f"that is no small-integer ratio, and the limit is {_MOST_SCANNED_TURNS}; lower it."
+            )
+        along = speeds / speeds.max()
+        try:
+            candidates = search(line.core, origin, along, (-0.1, span + 0.1))
+            found = accept(line.core, origin, along, candidates)
+        except np.linalg.LinAlgError as error:
+            raise UndecidedError(
+                f"the ray could not be scanned: {error}; tilt it a little."
+            ) from None
+        found = found.take(found.theta >= 0)
+        unit, turn = 1 / speeds.max(), np.inf
+    if found.status[0] != Status.SOLVED:
+        raise UndecidedError(f"this ray is {Status(found.status[0]).message.replace('phi', 'it')}.")
+    found = found.positive()
+    return (
+        unit * found.theta / found.omega,
+        unit * turn / found.omega,
+        found.omega,
+        2 * found.direction,
+    )
+
+
+def scan_range(line: Problem, speeds: np.ndarray) -> float:
+    return 16 * np.pi / ((line.highest_frequency or line.core.scale) * speeds.max())
+
+
+def recurrences(
+    first: np.ndarray, period: np.ndarray, omega: np.ndarray, change: np.ndarray, end: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Every recurrence up to `end`."""
+    times = np.where(first <= end, np.floor((end - first) / period) + 1, 0)
+    if times.sum() > _MOST_EVENTS:
+        raise InputError(
+            f"max_delay {end:g} holds {times.sum():,.0f} critical delays, and the limit is "
+            f"{_MOST_EVENTS:,}; lower it, or check its unit."
+        )
+    which = np.repeat(np.arange(len(first)), times.astype(int))
+    branch = np.arange(len(which)) - np.searchsorted(which, which)
+    return first[which] + branch * np.where(branch, period[which], 0), omega[which], change[which]
