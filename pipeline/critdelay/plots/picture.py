@@ -12,7 +12,7 @@ from critdelay.stitch.shapes import Surface
 STABLE, STABLE_EDGE = "#9ccdef", "#0060a0"
 INK, ALERT = "#1a1a1a", "#c44e00"
 # Inferno without its pale end: the lightness rises steadily, and all of it shows on white.
-FREQUENCY_MAP, FREQUENCY_PART = "inferno", 0.76
+FREQUENCY_PART = 0.76
 
 Tips = dict[str, Sequence[float] | Sequence[str] | np.ndarray]
 """What hovering shows: a caption, and a value for each item of the layer."""

@@ -61,8 +61,10 @@ def first_passes(
                 f"that is no small-integer ratio, and the limit is {_MOST_SCANNED_TURNS}; lower it."
             )
         along = speeds / speeds.max()
+        # A permanent root leaves s = 0 too flatly to step along, and crosses nothing there.
+        start = 5e-3 if line.zero_multiplicity else -0.1
         try:
-            candidates = search(line.core, origin, along, (-0.1, span + 0.1))
+            candidates = search(line.core, origin, along, (start, span + 0.1))
             found = accept(line.core, origin, along, candidates)
         except np.linalg.LinAlgError as error:
             raise UndecidedError(
