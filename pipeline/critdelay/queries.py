@@ -57,7 +57,7 @@ def margin(system: Any, direction: Any = None, max_delay: Any = None, method: st
     problem = _problem(system)
     direction, limit = check_direction(direction, problem.m), check_max_delay(max_delay, 1)
     ray = solve_ray(problem, direction, limit[0] if limit else None, method)
-    for text in reservations(ray.strongly_stable, ray.fixed_on_axis):
+    for text in (*reservations(ray.strongly_stable, ray.fixed_on_axis), *ray.doubts):
         warnings.warn(text, CritdelayWarning, stacklevel=2)
     return ray
 

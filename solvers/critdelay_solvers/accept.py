@@ -119,7 +119,7 @@ def _merge(model: Model, direction: np.ndarray, points: _Points) -> _Points:
     points = points.take(np.lexsort((points.omega, points.line)))
     line, t, omega, width = points.line, points.t, points.omega, points.width
     radius = _radius(model, direction, points)
-    pairs = []
+    pairs = [np.empty((2, 0), int)]
     for lag in range(1, len(t)):
         a, b = slice(None, -lag), slice(lag, None)
         close = (line[a] == line[b]) & (omega[b] - omega[a] <= 2 * radius.max())
@@ -127,13 +127,13 @@ def _merge(model: Model, direction: np.ndarray, points: _Points) -> _Points:
             break
         close &= omega[b] - omega[a] <= radius[a] + radius[b]
         close &= np.abs(_apart(t[a] - t[b], direction)) <= width[a] + width[b]
-        pairs += [(i, i + lag) for i in np.flatnonzero(close)]
-    if not pairs:
+        pairs.append(np.flatnonzero(close) + np.array([[0], [lag]]))
+    first, second = np.concatenate(pairs, axis=1)
+    if not len(first):
         return points
     # A tangency is the best located member of its group, and it has the least slope.
     rank = np.argsort(np.abs(points.gradient.real @ direction))
     head = np.argsort(rank)
-    first, second = np.array(pairs).T
     while (head[first] != head[second]).any():
         least = np.minimum(head[first], head[second])
         np.minimum.at(head, first, least)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from critdelay_solvers.conditioning import balancing_exponents, rescaled, sum_is_singular
 from critdelay_solvers.model import Model, generic_phases
 from critdelay_solvers.tolerances import INVARIANT, ROUNDING, WIDEST
 
@@ -31,7 +32,7 @@ def split(model: Model) -> Blocks:
     """Balanced blocks, found from the pattern of zeros and from invariant subspaces."""
     moving, unstable, on_axis = [], 0, []
     for block in diagonal_blocks(model):
-        block = balanced(block)[0]
+        block = _balanced(block)
         sizes = np.linalg.norm(block.stack, axis=(1, 2))
         for part in _irreducible(block, sizes, block.scale):
             if part.H is not None or part.A[1:].any():
@@ -46,15 +47,11 @@ def split(model: Model) -> Blocks:
     return Blocks(_assemble(model, moving), unstable, np.sort(on_axis))
 
 
-def balanced(model: Model) -> tuple[Model, np.ndarray]:
-    """The model in states scaled by powers of two, x = scaling * new x, and that scaling."""
+def _balanced(model: Model) -> Model:
     weight = np.abs(model.A).sum(axis=0)
     if model.H is not None:
         weight += np.abs(model.H).sum(axis=0) * np.abs(np.linalg.eigvals(weight)).max()
-    # LAPACK counts the diagonal in, and so stops early where it dominates.
-    np.fill_diagonal(weight, 0)
-    _, (scaling, _) = scipy.linalg.matrix_balance(weight, permute=False, separate=True)
-    return model.like(model.stack * scaling / scaling[:, None]), scaling
+    return model.like(rescaled(model.stack, balancing_exponents(weight)))
 
 
 def diagonal_blocks(model: Model) -> list[Model]:
@@ -78,20 +75,25 @@ def _irreducible(model: Model, sizes: np.ndarray, scale: float) -> Iterator[Mode
     Q = np.linalg.qr(basis, mode="complete")[0]
     for part in (Q[:, :rank], Q[:, rank:]):
         stack = part.T @ model.stack @ part
-        stack[np.linalg.norm(stack, axis=(1, 2)) <= INVARIANT / 100 * sizes[: len(stack)]] = 0
+        stack[np.abs(stack) <= INVARIANT / 100 * sizes[: len(stack), None, None]] = 0
         yield from _irreducible(model.like(stack), sizes, scale)
 
 
 def _invariant_basis(model: Model, sizes: np.ndarray, scale: float) -> np.ndarray | None:
     """A subspace that all matrices, or all their transposes, leave invariant.
 
-    Only eigenvalues that would trouble the solvers are tried: those that are on the axis, or
-    defective, at phases chosen blindly.
+    Only eigenvalues that would trouble the solvers are tried: those that stay on the axis, or are
+    defective at phases chosen blindly.
     """
     A = model.explicit(generic_phases(model.m))
     values, left, right = scipy.linalg.eig(A, left=True)
     overlap = np.abs(np.einsum("ij,ij->j", left.conj(), right))
-    suspect = (overlap < 1e-6) | (np.abs(values.real) <= INVARIANT * scale)
+    elsewhere = np.linalg.eigvals(model.explicit(2 * generic_phases(model.m)))
+    drift = np.abs(values[:, None] - elsewhere).min(axis=1)
+    stays = (drift <= 10 * ROUNDING * scale / overlap.clip(1e-6)) & (
+        np.abs(values.real) <= INVARIANT * scale
+    )
+    suspect = stays | (overlap < 1e-6)
     sizes = sizes[: len(model.stack)]
     generators = model.stack[sizes > 0] / sizes[sizes > 0, None, None]
     for value in values[suspect][np.argsort(np.abs(values.real[suspect]))][:4]:
@@ -124,7 +126,7 @@ def _shift_zero_roots(model: Model) -> tuple[Model, int]:
 
     Such a vector need not be invariant under the Hk, so splitting does not remove it.
     """
-    if model.H is None:
+    if model.H is None or not sum_is_singular(model.A):
         return model, 0
     mass = np.concatenate([np.eye(model.n)[None], model.H])
     A, zeros = model.A, 0

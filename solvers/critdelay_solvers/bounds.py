@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from critdelay_solvers.model import Model, combine
-from critdelay_solvers.tolerances import CANDIDATE, RANK
+from critdelay_solvers.tolerances import CANDIDATE, INVARIANT, RANK
 
 
 def highest_frequency(model: Model) -> float:
@@ -19,9 +19,21 @@ def highest_frequency(model: Model) -> float:
         return 1.5 * _largest_radius(model.explicit, model.m)
     B, C = loop_factors(model.A[1:])
     values = np.linalg.eigvals(np.block([[model.A[0], B @ B.T], [-C.T @ C, -model.A[0].T]]))
-    floor = CANDIDATE * model.norms[1:].sum()
-    imaginary = np.abs(values.real) <= CANDIDATE * np.abs(values) + floor
-    return float(1.02 * np.abs(values.imag[imaginary]).max(initial=0) + floor)
+    floor = CANDIDATE**2 * model.norms[1:].sum()
+    near = values[np.abs(values.real) <= CANDIDATE * (np.abs(values) + model.norms[1:].sum())]
+    for value in near[np.argsort(-np.abs(near.imag))]:
+        # A lightly damped mode that the loop hardly excites is near the axis too.
+        omega = abs(value.imag)
+        if abs(value.real) <= INVARIANT * model.scale or _gain(model.A[0], B, C, omega) > 0.7:
+            return float(1.02 * omega + floor)
+    return float(floor)
+
+
+def _gain(A: np.ndarray, B: np.ndarray, C: np.ndarray, omega: float) -> float:
+    try:
+        return float(np.linalg.norm(C @ np.linalg.solve(1j * omega * np.eye(len(A)) - A, B)))
+    except np.linalg.LinAlgError:
+        return np.inf
 
 
 def loop_factors(delayed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -71,7 +71,7 @@ def choose_for_line(problem: Problem, method: str, direction: np.ndarray) -> tup
     if not isinstance(method, str) or method not in ("auto", *METHODS):
         raise InputError(f"unknown method {method!r}; use one of auto, {', '.join(METHODS)}.")
     name = _ranked(problem, direction)[0][1] if method == "auto" else method
-    seconds, size = METHODS[name].cost(problem_for(problem, name).core, direction)
+    seconds, size = _cost(problem_for(problem, name), name, direction)
     if np.isinf(seconds):
         raise InputError(
             f"method 'scalar' needs one state and one moving delay, but n is {problem.n}; "
@@ -111,9 +111,18 @@ def problem_for(problem: Problem, method: str) -> Problem:
     return problem if method == "auto" or METHODS[method].projects else problem.unprojected
 
 
+def _cost(problem: Problem, method: str, direction: np.ndarray) -> tuple[float, float]:
+    seconds, sizes = zip(
+        *(METHODS[method].cost(part, direction) for part in problem.parts), strict=True
+    )
+    n = problem.core.n
+    polish = len(problem.parts) * (2e-7 * n**2 + 1e-9 * n**3)
+    return sum(seconds) + polish, max(sizes)
+
+
 def _ranked(problem: Problem, direction: np.ndarray) -> list[tuple[float, str]]:
     names = [name for name in _AUTOMATIC if METHODS[name].projects or not problem.projection]
-    return sorted((METHODS[name].cost(problem.core, direction)[0], name) for name in names)
+    return sorted((_cost(problem, name, direction)[0], name) for name in names)
 
 
 def _retry(
@@ -131,9 +140,9 @@ def _retry(
 
 def _attempt(problem: Problem, base: np.ndarray, direction: np.ndarray, method: str) -> Crossings:
     try:
-        found = accept(
-            problem.core, base, direction, METHODS[method].find(problem.sketch, base, direction)
-        )
+        parts = [METHODS[method].find(part, base, direction) for part in problem.parts]
+        candidates = Candidates(*map(np.concatenate, zip(*parts, strict=True)))
+        found = accept(problem.core, base, direction, candidates)
         residual = problem.residual(
             base[found.node] + found.theta[:, None] * direction, found.omega
         )

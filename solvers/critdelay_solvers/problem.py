@@ -10,9 +10,17 @@ import scipy.linalg
 
 from critdelay_solvers import bounds, zero_root
 from critdelay_solvers.blocks import Blocks, diagonal_blocks, split
+from critdelay_solvers.eigenvalue import nearest
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.model import Model, batches
-from critdelay_solvers.tolerances import EPS, LARGEST_DENSE, ROUNDING, STRONG, WIDEST
+from critdelay_solvers.tolerances import (
+    EPS,
+    ILL_CONDITIONED,
+    LARGEST_DENSE,
+    ROUNDING,
+    STRONG,
+    WIDEST,
+)
 
 if TYPE_CHECKING:
     from critdelay_solvers.projection import Projection
@@ -66,6 +74,12 @@ class Problem:
         return self.projection.sketch if self.projection else self.core
 
     @cached_property
+    def parts(self) -> list[Model]:
+        """The sketch's distinct diagonal blocks. A chain of equal vehicles has only one."""
+        blocks = diagonal_blocks(self.sketch)
+        return list({block.stack.tobytes(): block for block in blocks}.values())
+
+    @cached_property
     def unprojected(self) -> "Problem":
         return replace(self, projection=None) if self.projection else self
 
@@ -106,6 +120,16 @@ class Problem:
     def strongly_stable(self) -> bool:
         """Whether the difference part is stable for all delays; true of every retarded system."""
         return self.difference_radius < 1 - STRONG
+
+    def rounding_doubts(self, phases: np.ndarray, omega: np.ndarray) -> list[str]:
+        """A warning if rounding errors alone could move some of these crossings noticeably."""
+        at = nearest(self.core, phases, omega)
+        blur = (at.noise / np.abs(at.gradient).max(axis=1).clip(at.noise)).max(initial=0)
+        text = (
+            f"the system is so stiff or so far from normal that rounding may move critical phases "
+            f"by {blur:.0e} rad; remove its fastest modes, or choose other states."
+        )
+        return [text] * bool(blur > ILL_CONDITIONED)
 
     def residual(self, phases: np.ndarray, omega: np.ndarray) -> np.ndarray:
         """An upper bound on the backward error of each crossing, in the user's own matrices."""

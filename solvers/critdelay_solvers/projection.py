@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse as sp
 
-from critdelay_solvers.blocks import balanced
 from critdelay_solvers.model import Model, batches
 from critdelay_solvers.response import (
     BAND_GAIN,
@@ -65,7 +65,8 @@ def project(matrices: Sequence[Any]) -> Projection | None:
     n = given[0].shape[0]
     scaling = np.ones(n)
     if n <= _LARGEST_BALANCED:
-        scaling = balanced(Model(np.array([A.toarray() for A in given])))[1]
+        weight = np.sum([abs(A).toarray() for A in given], axis=0) * (1 - np.eye(n))
+        scaling = scipy.linalg.matrix_balance(weight, permute=False, separate=True)[1][0]
     As = [sp.csc_array(sp.diags_array(1 / scaling) @ A @ sp.diags_array(scaling)) for A in given]
     factors = low_rank_factors(As[1:], min(n // 6, _LARGEST // 6))
     if factors is None:
@@ -77,6 +78,12 @@ def project(matrices: Sequence[Any]) -> Projection | None:
         if samples := sweep_axis(loop, scale):
             break
     else:
+        return None
+    # A projection would move a permanent root at s = 0 a little to one side or the other.
+    closed = np.eye(len(loop.C)) - (1 - share) * samples[0].G
+    if np.abs(np.linalg.eigvals(closed)).min() < 100 * (
+        PROJECTION + EPS * scale / samples[0].pole_distance
+    ):
         return None
     V = next((V for V in _bases(samples) if _serves(loop, V, samples, scale)), None)
     if V is None or (unstable := count_unstable(loop.A, LARGEST_DENSE)) is None:

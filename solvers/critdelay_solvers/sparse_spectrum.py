@@ -17,9 +17,8 @@ def count_unstable(A: sp.csc_array, largest_dense: int) -> int | None:
     They lie in a rectangle, by Bendixson's theorem. Shift-and-invert Arnoldi runs until the disc
     in which it knows every eigenvalue covers that rectangle.
     """
-    n = A.shape[0]
+    n, even = A.shape[0], _evened(A)
     if n > _SMALL:
-        even = _evened(A)
         right = _real_bound(even)
         if right <= 0:
             return 0
@@ -34,7 +33,7 @@ def count_unstable(A: sp.csc_array, largest_dense: int) -> int | None:
             if np.abs(values - centre).max() > 1.01 * radius:
                 return int((values.real > 0).sum())
             count *= 2
-    return int((np.linalg.eigvals(A.toarray()).real > 0).sum()) if n <= largest_dense else None
+    return int((np.linalg.eigvals(even.toarray()).real > 0).sum()) if n <= largest_dense else None
 
 
 def imaginary_bound(A: sp.csc_array) -> float:

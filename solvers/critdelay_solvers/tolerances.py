@@ -32,6 +32,9 @@ SAME_PHASE = 1e-9
 WIDEST = 1e-4
 """Crossings further apart than this are two, however badly they are conditioned."""
 
+ILL_CONDITIONED = 1e-5
+"""An answer whose crossings rounding could move by more than this comes with a warning."""
+
 HOP = 1e-7
 """The certified search hands an interval of this length to Newton's method."""
 

@@ -41,11 +41,11 @@ def _count(model: Model, h: np.ndarray, top: float, zeros: int) -> np.ndarray:
     """
     unit = 1 / np.maximum(h.max(axis=1, initial=0), 1 / top)
     # The path keeps just right of roots that are on the axis, and makes a detour round s = 0.
-    margin = 16 * ROUNDING * model.scale
+    margin = np.minimum(16 * ROUNDING * model.scale, 1e-10 * unit)
     detour = (1e-13 * model.scale / unit) ** (1 / (zeros + 1)) * unit if zeros else 0 * unit
 
     def at(rows: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        s = 1j * u + np.maximum(margin, detour[rows] - u)
+        s = 1j * u + np.maximum(margin[rows], detour[rows] - u)
         phases = -1j * s[:, None] * h[rows]
         M = s[:, None, None] * model.mass(phases) - model.matrix(phases)
         return s, M, np.linalg.slogdet(M)[0] if model.n > 1 else M[:, 0, 0]
@@ -66,7 +66,7 @@ def _count(model: Model, h: np.ndarray, top: float, zeros: int) -> np.ndarray:
             gentle = _gentle(model, h[rows[short]], s[short], inverse[short], terms[short])
             gentle = np.minimum(gentle, _GENTLE * unit[rows[short]])
             proved[short], step[short] = step[short] > gentle, np.maximum(step[short], gentle)
-        u = np.minimum(u + step + margin / 16 + 4 * np.spacing(u), top)
+        u = np.minimum(u + step + margin[rows] / 16 + 4 * np.spacing(u), top)
         s, M, new_sign = at(rows, u)
         guess = np.einsum("pij,pji->p", inverse, M).imag * proved
         turn[rows] += guess + np.angle(new_sign * sign.conj() * np.exp(-1j * guess))

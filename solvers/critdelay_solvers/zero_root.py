@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from critdelay_solvers.blocks import diagonal_blocks
+from critdelay_solvers.conditioning import sum_is_singular
 from critdelay_solvers.model import Model, generic_phases
-from critdelay_solvers.tolerances import ROUNDING
 
 _CONTOUR = 32
 _NOISE = 1e-9  # of the largest Taylor term on the contour
@@ -21,7 +21,7 @@ _NOISE = 1e-9  # of the largest Taylor term on the contour
 
 def multiplicity(model: Model) -> int:
     """The multiplicity of s = 0 at general delays; 0 if it is no root."""
-    if not _nullity(model):
+    if not sum_is_singular(model.A):
         return 0
     terms = np.abs(_taylor(model, generic_phases(model.m)[None] / (2 * np.pi * _gap(model)))[0])
     return max(1, int(np.argmax(terms > _NOISE * terms.max())))
@@ -70,11 +70,6 @@ def passages(model: Model) -> list[Passage]:
 
 def _monomials(points: np.ndarray, powers: np.ndarray) -> np.ndarray:
     return (points[..., None, :] ** powers).prod(axis=-1)
-
-
-def _nullity(model: Model) -> int:
-    sigma = np.linalg.svd(model.A.sum(axis=0), compute_uv=False)
-    return int((sigma <= 4 * ROUNDING * model.scale).sum())
 
 
 def _gap(model: Model) -> float:

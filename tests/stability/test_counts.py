@@ -140,3 +140,9 @@ def test_a_self_check_that_fails_again_is_loud_and_withholds_the_chart(monkeypat
     with pytest.raises(cd.UndecidedError, match="SELF-CHECK FAILED"):
         result.stable_regions()
     assert result.unstable_roots([0.30556, 1.03933]) == 6
+
+
+@pytest.mark.parametrize("depth", [1e-6, 1e-11])
+def test_a_minute_island_is_not_called_stable(depth):
+    plant = cd.DelaySystem([[[depth - 1, 3], [-3, depth - 1]], -np.eye(2) / 2, -np.eye(2) / 2])
+    assert cd.sweep(plant, 2).unstable_roots([np.pi / 3] * 2) == 2

@@ -71,3 +71,11 @@ def test_the_radius_does_not_slide_into_a_permanent_zero_root():
         result = cd.sweep(plant, 4)
     nearest = min(np.linalg.norm(curve.delays, axis=1).min() for curve in result.curves())
     assert result.stability_radius().value == pytest.approx(nearest, rel=1e-3)
+
+
+def test_two_minima_close_to_the_nominal_point_are_both_tried():
+    terms = [[6.94, 5.07, 144.2], [0.17, -6.79, 45.81], [2.27, -4.69, -19.52]]
+    plant = cd.quasi_polynomial([[1, 1.481, 56.683, 69.616, 802.579, 789.165], *terms])
+    radius = cd.sweep(plant, 2, workers=1).stability_radius("inf", [0.0331, 1.6265, 1.8255])
+    assert radius.kind == "polished"
+    assert radius.value < 0.04806

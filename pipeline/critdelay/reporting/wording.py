@@ -48,7 +48,7 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if box := summary.get("max_delay"):
         limits = zip(summary["delay_names"], box, strict=True)
         rows.append(("box", ", ".join(f"{name} <= {limit:g}{unit}" for name, limit in limits)))
-    if ray := summary.get("ray"):
+    if (ray := summary.get("ray")) and summary["self_check"]["passed"]:
         rows.append(("stable intervals", f"{intervals_text(ray['stable_intervals'])} [polished]"))
     if "stable_areas" in summary:
         count = len(summary["stable_areas"])
@@ -114,6 +114,7 @@ def describe_ray(name: str, unit: str, ray: dict[str, Any]) -> str:
     if ray["unstable_at_zero"]:
         state = f"unstable, with {_roots(ray['unstable_at_zero'])}"
     lines = [f"{name}: the delay-free system is {state}.", *(f"Note: {n}" for n in ray["notes"])]
+    lines += [f"WARNING: {text}" for text in ray["doubts"]]
     if not ray["strongly_stable"]:
         return "\n".join(lines)
     if len(ray["direction"]) > 1:

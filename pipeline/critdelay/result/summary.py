@@ -42,7 +42,7 @@ def summarise(result: "Result") -> dict[str, Any]:
         "radius": radii,
         "certificate": asdict(analysis.geometry.certificate),
         "self_check": asdict(analysis.check) | {"passed": analysis.check.passed},
-        "doubts": analysis.doubts,
+        "doubts": list(analysis.doubts),
     }
     if analysis.geometry.mesh is not None:
         summary["mesh_error"] = analysis.geometry.error

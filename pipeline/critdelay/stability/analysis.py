@@ -65,7 +65,7 @@ class Analysis:
         whole = geometry.mesh is not None and not geometry.gaps
         return whole and self.check.passed and not self.problem.zero_multiplicity
 
-    @property
+    @cached_property
     def doubts(self) -> list[str]:
         """Reasons to distrust the curves or surfaces. Counts do not depend on them then."""
         geometry, found = self.geometry, []
@@ -91,7 +91,9 @@ class Analysis:
                 "roots touch the imaginary axis without crossing it along a whole sheet; that "
                 "sheet counts for the stability radius, but is not drawn."
             )
-        return found
+        count = len(geometry.samples.omega)
+        some = geometry.samples.take(np.arange(0, count, 1 + count // 50))
+        return found + self.problem.rounding_doubts(some.phases, some.omega)
 
     @cached_property
     def _counter(self) -> Counter | None:

@@ -55,7 +55,8 @@ class Counter:
             side = np.where(volume < 0, -1, 1)
             dual *= side[:, None, None]
             normal = np.einsum("si,sik->sk", omega, dual)
-            level = np.maximum(omega.mean(axis=1), _ROUNDING * np.abs(omega).max(axis=1))
+            # In the box omega >= psi, however low the simplex reaches.
+            level = np.maximum(np.abs(omega).mean(axis=1), psi[seen].min(axis=1).max(axis=1))
             shift = dot(np.abs(normal), self._in_phase[simplex])
             shift += np.abs(volume) * self._in_omega[simplex]
             blur = shift / level + _ROUNDING * length(normal)

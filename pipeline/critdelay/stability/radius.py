@@ -48,7 +48,7 @@ def check_norm(norm: Any) -> float:
 def stability_radius(analysis: Analysis, norm: float, nominal: np.ndarray) -> Radius:
     """Polish the most promising samples. The answer is not confined to the box."""
     problem, geometry = analysis.problem, analysis.geometry
-    stable = not analysis.count(nominal[None])[0]
+    stable = analysis.check.passed and not analysis.count(nominal[None])[0]
     parts = [geometry.samples, _on_axes(problem)]
     points = Points.join(parts + ([geometry.mesh.points] if geometry.mesh else []))
     points = points.take(points.omega > 0)
@@ -109,11 +109,14 @@ def _starts(points: Points, nominal: np.ndarray, norm: float) -> list[tuple[np.n
     rows = np.flatnonzero(
         values <= 1.3 * reference + np.minimum(spacing / omega, 3 * reference + nominal.max())
     )
-    starts: list[tuple[np.ndarray, float]] = []
+    best = np.argmin(values[: len(points.omega)])
+    starts = [(delays[best], float(omega[best]))]
     while len(rows) and len(starts) < _STARTS_A_DELAY * len(nominal):
         j = rows[np.argmin(values[rows])]
         starts.append((delays[j], float(omega[j])))
-        close = np.abs(delays[rows] - delays[j]).max(axis=1) * omega[j] < 3 * spacing
+        close = np.abs(delays[rows] - delays[j]).max(axis=1) * omega[j] < np.clip(
+            reference * omega[j], 0.05, 3 * spacing
+        )
         close &= np.abs(omega[rows] - omega[j]) < 0.15 * omega[j]
         close &= (normal[rows] @ normal[j] > 0) | (rows == j)
         rows = rows[~close]

@@ -96,7 +96,7 @@ def default_range(problem: Problem, samples: Points) -> float:
 def _on_sheets(points: Points) -> Points:
     """Leave out isolated and touching points, which have no normal and bound no region."""
     slope = np.abs(points.gradient.real).max(axis=1)
-    return points.take(slope > 1e-5 * np.abs(points.gradient).max(axis=1))
+    return points.take(slope > 5e-7 * np.abs(points.gradient).max(axis=1))
 
 
 def save(stored: StoredSweep, geometry: Geometry, notes: dict[str, Any]) -> None:

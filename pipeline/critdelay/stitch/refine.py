@@ -57,8 +57,7 @@ def refine(lattice: Lattice, witnesses: Points, tolerance: float, most_lines: in
         )
         if (doubtful | hiding)[~split].any():
             unresolved = max(unresolved, lattice.radians(size))
-        if size > 1:
-            unexplained += int((lost & ~split[home]).sum())
+        unexplained += int((lost & ~split[home]).sum())
         leaves.append(np.c_[corners[~split], np.full((~split).sum(), size)])
         witnesses, size = witnesses.take(split[home]), size // 2
         corners = (corners[split, None] + size * children).reshape(-1, m)

@@ -37,6 +37,8 @@ class Ray:
     """Whether it is known that no stable interval begins beyond `max_delay`."""
     strongly_stable: bool
     """If false, arbitrarily small errors in the delays destabilise, and no interval is listed."""
+    doubts: tuple[str, ...] = ()
+    """Reasons to distrust the figures."""
 
 
 def reservations(strongly_stable: bool, fixed_on_axis: np.ndarray) -> list[str]:

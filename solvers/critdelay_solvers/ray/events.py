@@ -73,7 +73,10 @@ def first_passes(
         found = found.take(found.theta >= 0)
         unit, turn = 1 / speeds.max(), np.inf
     if found.status[0] != Status.SOLVED:
-        raise UndecidedError(f"this ray is {Status(found.status[0]).message.replace('phi', 'it')}.")
+        raise UndecidedError(
+            "the crossings on this ray could not be told from rounding errors; tilt it a little, "
+            "or check for terms that differ in size by more than ten digits."
+        )
     found = found.positive()
     return (
         unit * found.theta / found.omega,

@@ -34,6 +34,7 @@ def solve_ray(
         return _fragile(problem, direction, max_delay)
     speeds, line = restricted(problem, direction)
     first, period, omega, change = first_passes(line, speeds, max_delay, method)
+    doubts = line.rounding_doubts((first * omega)[:, None] * speeds, omega)
     real = np.sort([t for passage in line.passages for t in passage.along(0 * speeds, speeds)])
 
     def count(t: np.ndarray) -> np.ndarray:
@@ -50,6 +51,11 @@ def solve_ray(
         np.r_[a, b][order] for a, b in ((delays, inside), (omega, 0 * inside), (change, 0 * inside))
     )
     edges, counts, change = _counts(line, speeds, delays, omega, change, end, count)
+    if counts[0] < line.unstable_at_zero + problem.blocks.unstable:
+        raise UndecidedError(
+            "a root of the delay-free system is too close to the imaginary axis to be counted "
+            "consistently; remove the system's fastest modes, or choose other states."
+        )
     stable = [(float(edges[j]), float(edges[j + 1])) for j in np.flatnonzero(counts == 0)]
     known = closed or earliest <= end
     margin = 0.0 if counts[0] else float(earliest) if known else np.nan
@@ -66,6 +72,7 @@ def solve_ray(
         fixed_on_axis=np.r_[problem.blocks.on_axis, line.fixed_on_axis],
         exhaustive=bool(end >= last_stable),
         strongly_stable=True,
+        doubts=tuple(doubts),
     )
 
 

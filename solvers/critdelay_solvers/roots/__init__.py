@@ -1,4 +1,4 @@
 """The rightmost characteristic roots at given delays, by Chebyshev collocation and Newton.
 
-This package imports nothing from the solvers of the sweep, so that it can check them.
+This package shares only the balancing of matrices with the sweep, so that it can check them.
 """

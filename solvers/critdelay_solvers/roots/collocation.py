@@ -18,7 +18,7 @@ def eigenvalues(equation: Equation, radius: float, count: int) -> np.ndarray:
     """Approximate roots, which are accurate and complete for |s| <= radius."""
     generator, mass = _pencil(equation, radius)
     # A shift and inversion keep a very short delay's huge eigenvalues from swamping the others.
-    shift = 1.1 * radius + 1e-6 * equation.scale
+    shift = 1.1 * radius + 1e-3 * equation.pace
     if not equation.sparse:
         inverted = np.linalg.eigvals(np.linalg.solve(generator - shift * mass, mass))
         return shift + 1 / inverted[inverted != 0].astype(complex)

@@ -7,6 +7,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from critdelay_solvers.conditioning import balancing_exponents, rescaled
+
 _LARGEST_DENSE = 500  # states
 
 
@@ -27,6 +29,11 @@ class Equation(NamedTuple):
     def sparse(self) -> bool:
         return isinstance(self.A, list)
 
+    @property
+    def pace(self) -> float:
+        """A frequency that is not large beside the rightmost roots, even if the system is stiff."""
+        return 1 / max(float(self.h.max()), 1 / self.scale)
+
     def sums(self, weights: np.ndarray) -> tuple[Any, Any]:
         """The weighted sums of the A and of the H; dense ones take a stack of weights too."""
         return _combine(weights, self.A), _combine(weights, self.H)
@@ -43,12 +50,14 @@ def equation_at(matrices: Sequence[Any], neutral: Sequence[Any] | None, h: np.nd
     else:
         A, H = _stacked(matrices), _stacked([np.eye(n), *(neutral or np.zeros((terms - 1, n, n)))])
         weight = np.abs(A).sum(axis=0)
-        scaling = scipy.linalg.matrix_balance(weight, permute=False, separate=True)[1][0]
-        A, H = (M * scaling / scaling[:, None] for M in (A, H))
+        weight += np.abs(H).sum(axis=0) * np.abs(np.linalg.eigvals(weight)).max() if neutral else 0
+        exponents = balancing_exponents(weight)
+        A, H = rescaled(A, exponents), rescaled(H, exponents)
+    scale = float(sum(abs(M).sum(axis=0).max() for M in A)) or 1.0
+    h = np.where(h * scale > np.finfo(float).eps, h, 0)
     distinct = np.unique(np.r_[0, h])
     members = 1.0 * (distinct[:, None] == np.r_[0, h])
     A, H = ([_combine(row, M) for row in members] for M in (A, H))
-    scale = float(sum(abs(M).sum(axis=0).max() for M in A)) or 1.0
     reads = [None, *(row_basis(a / scale, b) for a, b in zip(A[1:], H[1:], strict=True))]
     if n <= _LARGEST_DENSE:
         A, H = np.array(A), np.array(H)

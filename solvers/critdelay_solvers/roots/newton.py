@@ -4,6 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from critdelay_solvers.conditioning import sum_is_singular
 from critdelay_solvers.roots.equation import Equation
 
 _EPS = np.finfo(float).eps
@@ -14,7 +15,7 @@ def polished(equation: Equation, values: np.ndarray, radius: float) -> np.ndarra
     values = values[np.argsort(np.abs(values))]
     zeros = _zeros(equation, values)
     values = values[zeros:]
-    values = values[(np.abs(values) <= radius + 1e-6 * equation.scale) & (values.imag >= 0)]
+    values = values[(np.abs(values) <= radius + 1e-3 * equation.pace) & (values.imag >= 0)]
     roots = np.array([_newton(equation, s) for s in values], complex)
     roots = np.where(values.imag == 0, roots.real, roots)
     return np.r_[np.zeros(zeros), roots, roots[values.imag > 0].conj()]
@@ -25,11 +26,9 @@ def _zeros(equation: Equation, values: np.ndarray) -> int:
 
     Rounding scatters a defective root widely, but leaves the polynomial with those roots at s^k.
     """
-    if equation.sparse:
+    if equation.sparse or not sum_is_singular(equation.A):
         return 0
-    if np.linalg.svd(equation.A.sum(axis=0), compute_uv=False)[-1] > 30 * _EPS * equation.scale:
-        return 0
-    scaled = values[:8] / equation.scale
+    scaled = values[:8] / np.sqrt(equation.scale * equation.pace)
     sizes = range(1, len(scaled) + 1)
     return max((k for k in sizes if np.abs(np.poly(scaled[:k])[1:]).max() < 1e-12), default=0)
 
@@ -54,9 +53,13 @@ def _newton(equation: Equation, start: complex) -> complex:
                 w = np.linalg.solve(nudged.conj().T, slope @ v)
         v, w = v / np.linalg.norm(v), w / np.linalg.norm(w)
         derivative = w.conj() @ (slope @ v)
-        noise = min(8 * _EPS * size / max(abs(derivative), _EPS), 1e-6 * size)
+        # Entry by entry, so that a fast mode's size does not blur a slow root.
+        spread = sum(
+            abs(x) * (abs(w) @ (abs(T) @ abs(v))) for x, T in zip(z, equation.A, strict=True)
+        )
+        noise = min(16 * _EPS * (spread + abs(s)) / max(abs(derivative), _EPS), 1e-6 * size)
         step = (w.conj() @ (M @ v)) / derivative if derivative else 0
-        if abs(s - step - start) > 1e-3 * abs(start) + 1e-6 * scale:
+        if abs(s - step - start) > 1e-3 * (abs(start) + equation.pace):
             break
         s -= step
         if abs(step) <= noise:

@@ -44,7 +44,7 @@ def rightmost_roots(
     values, left = eigenvalues(equation, radius, count), 0.0
     if not equation.h.any() and not equation.sparse:
         left, radius = -np.inf, np.inf
-    budget = max(_COMFORTABLE_GENERATOR, unknowns(equation, radius))
+    budget = max(_COMFORTABLE_GENERATOR, int(1.2 * unknowns(equation, radius)))
     while (values.real[np.abs(values) <= radius] >= left).sum() < count and np.isfinite(left):
         # Unresolved eigenvalues only hint at how far left the next roots are.
         hint = np.sort(values.real)[::-1][:count][-1]
@@ -56,8 +56,8 @@ def rightmost_roots(
         if wider[2]:
             break
     # Unpolished roots may lie a little left of where they belong, most of all a defective s = 0.
-    near_zero = np.argsort(np.argsort(np.abs(values))) < 8
-    wanted = near_zero | (values.real >= left - 1e-4 * np.abs(values) - 1e-7 * equation.scale)
+    near_zero = np.abs(values) < 0.1 * equation.pace
+    wanted = near_zero | (values.real >= left - 1e-4 * np.abs(values) - 1e-4 * equation.pace)
     roots = polished(equation, values[wanted], radius)
     return _rightmost(roots[roots.real >= left], count)
 

@@ -1,0 +1,52 @@
+"""Matrix facts that must not depend on the units of the states."""
+
+import numpy as np
+import scipy.linalg
+
+_STEPS = 60
+_LONGEST = 2.0  # change in the logarithm of an entry, in one step
+
+
+def balancing_exponents(weight: np.ndarray) -> np.ndarray:
+    """Whole numbers e that nearly minimise the Frobenius norm of weight[i, j] 2^(e[j] - e[i]).
+
+    LAPACK's balancing stops once each row matches its column. That leaves a chain such as a
+    discretised convection as far from normal as it was, so Newton's method finishes the job.
+    """
+    weight = weight * (1 - np.eye(len(weight)))
+    x = np.log(scipy.linalg.matrix_balance(weight, permute=False, separate=True)[1][0])
+    i, j = np.nonzero(weight)
+    logs = np.log(weight[i, j])
+    for _ in range(_STEPS if len(i) else 0):
+        entries = logs + x[j] - x[i]
+        squares = np.zeros_like(weight)
+        squares[i, j] = np.exp(2 * (entries - entries.max()))
+        links = squares + squares.T
+        degrees = links.sum(axis=1) * (1 + 1e-10) + 1e-100
+        excess = squares.sum(axis=1) - squares.sum(axis=0)
+        step = np.linalg.solve(np.diag(degrees) - links, excess) / 2
+        change = np.abs(step[j] - step[i]).max()
+        if change < 0.05:
+            break
+        x += step * min(1, _LONGEST / change)
+    return np.rint(x / np.log(2)).astype(np.int32)
+
+
+def rescaled(matrices: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+    """The matrices in the states x / 2^e. No digit changes, and 2^e itself is never formed."""
+    return np.ldexp(matrices, exponents - exponents[:, None])
+
+
+def sum_is_singular(terms: np.ndarray) -> bool:
+    """Whether rounding errors in the terms' own entries could make their sum singular.
+
+    A test against the norm would take the slow part of a stiff system for a root at zero.
+    """
+    total, size, eps = terms.sum(axis=0), np.abs(terms).sum(axis=0), np.finfo(float).eps
+    if np.linalg.svd(total, compute_uv=False)[-1] > 32 * eps * np.linalg.norm(size):
+        return False
+    try:
+        growth = np.abs(np.linalg.eigvals(np.abs(np.linalg.inv(total)) @ size)).max()
+    except np.linalg.LinAlgError:
+        return True
+    return bool(growth * eps > 1e-3)
