@@ -168,4 +168,6 @@ def _least_singular_value(M: np.ndarray, floor: np.ndarray) -> np.ndarray:
         inverse = np.linalg.inv(M + floor[:, None, None] * np.eye(M.shape[1]))
     except np.linalg.LinAlgError:
         return np.linalg.svd(M, compute_uv=False)[:, -1]
-    return 1 / np.linalg.norm(inverse, axis=1).max(axis=1) + floor
+    # A long chain of equal blocks overflows: its least singular value is below any float.
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.nan_to_num(1 / np.linalg.norm(inverse, axis=1).max(axis=1)) + floor

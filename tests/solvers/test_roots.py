@@ -44,6 +44,11 @@ def test_a_defective_triple_zero_is_not_called_unstable():
     assert list(np.sign(cd.roots(cd.DelaySystem([A0, A1]), 1, count=0).real)) == [1, 0, 0, 0]
 
 
+def test_a_neutral_systems_permanent_zero_is_exactly_zero():
+    plant = cd.DelaySystem([np.zeros((2, 2)), [[0, 2], [0, 0]]], [[[0.25, 0], [0.25, 0]]])
+    assert cd.roots(plant, 0.5, 3)[0] == 0
+
+
 def test_a_permanent_double_zero_is_exactly_zero():
     found = cd.roots(mixed([-1, -1], [0, 0], [0, 0], coupling=1), 1)
     assert list(found[:2]) == [0, 0]

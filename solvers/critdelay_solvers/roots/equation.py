@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from critdelay_solvers.conditioning import balancing_exponents, rescaled
 
@@ -49,11 +50,14 @@ def equation_at(matrices: Sequence[Any], neutral: Sequence[Any] | None, h: np.nd
         H = [sp.csc_array(M) for M in (sp.eye_array(n), *(neutral or [(n, n)] * (terms - 1)))]
     else:
         A, H = _stacked(matrices), _stacked([np.eye(n), *(neutral or np.zeros((terms - 1, n, n)))])
+        # Couplings that run one way only do not affect the roots.
+        labels = connected_components(A.any(axis=0) | H.any(axis=0), connection="strong")[1]
+        A, H = (M * (labels[:, None] == labels) for M in (A, H))
         weight = np.abs(A).sum(axis=0)
         weight += np.abs(H).sum(axis=0) * np.abs(np.linalg.eigvals(weight)).max() if neutral else 0
         exponents = balancing_exponents(weight)
         A, H = rescaled(A, exponents), rescaled(H, exponents)
-    scale = float(sum(abs(M).sum(axis=0).max() for M in A)) or 1.0
+    scale = float(sum(abs(M).sum(axis=0).max() for M in A) or 1 / (h.max() or 1))
     h = np.where(h * scale > np.finfo(float).eps, h, 0)
     distinct = np.unique(np.r_[0, h])
     members = 1.0 * (distinct[:, None] == np.r_[0, h])

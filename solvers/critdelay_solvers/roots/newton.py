@@ -30,7 +30,7 @@ def _zeros(equation: Equation, values: np.ndarray) -> int:
         return 0
     scaled = values[:8] / np.sqrt(equation.scale * equation.pace)
     sizes = range(1, len(scaled) + 1)
-    return max((k for k in sizes if np.abs(np.poly(scaled[:k])[1:]).max() < 1e-12), default=0)
+    return max((k for k in sizes if np.abs(np.poly(scaled[:k])[1:]).max() < 1e-11), default=1)
 
 
 def _newton(equation: Equation, start: complex) -> complex:

@@ -13,7 +13,7 @@ from critdelay_solvers.roots.equation import Equation, equation_at
 from critdelay_solvers.roots.newton import polished
 
 _LARGEST_GENERATOR = 4000
-_COMFORTABLE_GENERATOR = 600  # more is spent on unstable roots only
+_COMFORTABLE_GENERATOR = 600  # more is spent only on unstable roots and the rightmost one
 
 
 def rightmost_roots(
@@ -44,8 +44,11 @@ def rightmost_roots(
     values, left = eigenvalues(equation, radius, count), 0.0
     if not equation.h.any() and not equation.sparse:
         left, radius = -np.inf, np.inf
-    budget = max(_COMFORTABLE_GENERATOR, int(1.2 * unknowns(equation, radius)))
-    while (values.real[np.abs(values) <= radius] >= left).sum() < count and np.isfinite(left):
+    comfortable = max(_COMFORTABLE_GENERATOR, unknowns(equation, radius))
+    while (
+        known := (values.real[np.abs(values) <= radius] >= left).sum()
+    ) < count and left > -np.inf:
+        budget = comfortable if known else _LARGEST_GENERATOR
         # Unresolved eigenvalues only hint at how far left the next roots are.
         hint = np.sort(values.real)[::-1][:count][-1]
         stride = np.clip(1.001 * (left - hint), 0.5 / longest, 3 / longest)
