@@ -50,7 +50,12 @@ def accept(model: Model, base: np.ndarray, direction: np.ndarray, found: Candida
         multiplicity[hard], jump[hard] = _probe(model, base, direction, points.take(hard))
     at_start = np.abs(_apart(points.t, direction)) <= np.where(hard, points.width, SHIFT)
     t = np.where(at_start, 0, wrap(points.t) if _closed(direction) else points.t)
-    omega = np.where(_at_rest(model, base, direction, points), 0, points.omega)
+    omega = points.omega.copy()
+    for j in np.flatnonzero(at_start & hard):
+        # Beside a branch point, even so small a move in t changes omega.
+        values = np.linalg.eigvals(model.explicit(base[points.line[j]]))
+        omega[j] = values[np.abs(values - 1j * omega[j]).argmin()].imag
+    omega[_at_rest(model, base, direction, points)] = 0
     residual = np.zeros(len(t))
     return Crossings(
         points.line, omega, t, residual, multiplicity, jump, points.gradient, status

@@ -18,6 +18,7 @@ def polished(equation: Equation, values: np.ndarray, radius: float) -> np.ndarra
     values = values[(np.abs(values) <= radius + 1e-3 * equation.pace) & (values.imag >= 0)]
     roots = np.array([_newton(equation, s) for s in values], complex)
     roots = np.where(values.imag == 0, roots.real, roots)
+    roots[np.abs(roots) < 1e-11 * equation.pace * bool(zeros)] = 0
     return np.r_[np.zeros(zeros), roots, roots[values.imag > 0].conj()]
 
 
