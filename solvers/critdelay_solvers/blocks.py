@@ -32,7 +32,7 @@ def split(model: Model) -> Blocks:
     """Balanced blocks, found from the pattern of zeros and from invariant subspaces."""
     moving, unstable, on_axis = [], 0, []
     for block in diagonal_blocks(model):
-        block = _balanced(block)
+        block = block.like(rescaled(block.stack, balancing_exponents(block.A, block.H)))
         sizes = np.linalg.norm(block.stack, axis=(1, 2))
         for part in _irreducible(block, sizes, block.scale):
             if part.H is not None or part.A[1:].any():
@@ -45,13 +45,6 @@ def split(model: Model) -> Blocks:
             unstable += int((roots.real[~marginal] > 0).sum())
             on_axis += list(roots.imag[marginal])
     return Blocks(_assemble(model, moving), unstable, np.sort(on_axis))
-
-
-def _balanced(model: Model) -> Model:
-    weight = np.abs(model.A).sum(axis=0)
-    if model.H is not None:
-        weight += np.abs(model.H).sum(axis=0) * np.abs(np.linalg.eigvals(weight)).max()
-    return model.like(rescaled(model.stack, balancing_exponents(weight)))
 
 
 def diagonal_blocks(model: Model) -> list[Model]:

@@ -7,13 +7,17 @@ _STEPS = 60
 _LONGEST = 2.0  # change in the logarithm of an entry, in one step
 
 
-def balancing_exponents(weight: np.ndarray) -> np.ndarray:
-    """Whole numbers e that nearly minimise the Frobenius norm of weight[i, j] 2^(e[j] - e[i]).
+def balancing_exponents(A: np.ndarray, H: np.ndarray | None) -> np.ndarray:
+    """Whole numbers e that nearly minimise the norm of all the Ak[i, j] 2^(e[j] - e[i]), and Hk.
 
     LAPACK's balancing stops once each row matches its column. That leaves a chain such as a
     discretised convection as far from normal as it was, so Newton's method finishes the job.
     """
-    weight = weight * (1 - np.eye(len(weight)))
+    weight = np.abs(A).sum(axis=0)
+    if H is not None:
+        frequency = np.abs(np.linalg.eigvals(weight)).max() or weight.max()
+        weight += frequency * np.abs(H).sum(axis=0)
+    np.fill_diagonal(weight, 0)
     x = np.log(scipy.linalg.matrix_balance(weight, permute=False, separate=True)[1][0])
     i, j = np.nonzero(weight)
     logs = np.log(weight[i, j])

@@ -53,9 +53,7 @@ def equation_at(matrices: Sequence[Any], neutral: Sequence[Any] | None, h: np.nd
         # Couplings that run one way only do not affect the roots.
         labels = connected_components(A.any(axis=0) | H.any(axis=0), connection="strong")[1]
         A, H = (M * (labels[:, None] == labels) for M in (A, H))
-        weight = np.abs(A).sum(axis=0)
-        weight += np.abs(H).sum(axis=0) * np.abs(np.linalg.eigvals(weight)).max() if neutral else 0
-        exponents = balancing_exponents(weight)
+        exponents = balancing_exponents(A, H if neutral else None)
         A, H = rescaled(A, exponents), rescaled(H, exponents)
     scale = float(sum(abs(M).sum(axis=0).max() for M in A) or 1 / (h.max() or 1))
     h = np.where(h * scale > np.finfo(float).eps, h, 0)
