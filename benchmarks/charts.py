@@ -7,7 +7,7 @@ import numpy as np
 import critdelay as cd
 from benchmarks.measure import Row, duration, seconds
 
-PIXELS, SAMPLE = 200, 300
+PIXELS, SAMPLE = 200, 150
 
 # Haag, Muenz and Allgoewer 2009, example 7.
 SIPAHI_OLGAC = cd.DelaySystem(
@@ -34,7 +34,7 @@ def _chart(system: cd.DelaySystem, box: float) -> Row:
 
     ours, some = seconds(chart, 5), np.random.default_rng(0).choice(len(pixels), SAMPLE, False)
     peers = {
-        name: seconds(lambda: [count(h) for h in pixels[some]], 2) * len(pixels) / SAMPLE  # noqa: B023
+        name: seconds(lambda: [count(h) for h in pixels[some]], 3) * len(pixels) / SAMPLE  # noqa: B023
         for name, count in _peers(system).items()
     }
     fastest = min(peers, key=lambda name: peers[name])

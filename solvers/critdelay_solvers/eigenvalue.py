@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critdelay_solvers.model import Model, adjoint, batches, generic_phases
+from critdelay_solvers.model import Model, batches, generic_phases
 from critdelay_solvers.tolerances import ROUNDING, SHIFT
 
 _DEFECTIVE = 1e-7
@@ -39,14 +39,16 @@ def _nearest(model: Model, phases: np.ndarray, omega: np.ndarray) -> Eigenvalue:
         v = w = np.ones((len(A), 1), complex)
     else:
         shift = 1j * omega + SHIFT * model.scale * (0.6 + 0.8j)
-        resolvent = np.linalg.inv(A - shift[:, None, None] * np.eye(model.n))
+        diagonal = np.arange(model.n)
+        A[:, diagonal, diagonal] -= shift[:, None]
+        resolvent = np.linalg.inv(A)
         v = _iterate(resolvent, np.exp(1j * generic_phases(model.n)))
         # Starting from v keeps w^H v large where the eigenvalue is repeated.
-        w = _iterate(adjoint(resolvent), v).conj()
+        w = _iterate(resolvent.swapaxes(1, 2), v.conj())
         # At a defective eigenvalue the two-sided quotient is 0 / 0.
         test = np.where(np.abs(_overlap(w, v))[:, None] > _DEFECTIVE, w, v.conj())
-        value = np.einsum("pi,pi->p", test, (A @ v[..., None])[..., 0]) / _overlap(test, v)
-        copies = np.einsum("pii->p", resolvent) * (value - shift)
+        offset = np.einsum("pi,pi->p", test, (A @ v[..., None])[..., 0]) / _overlap(test, v)
+        value, copies = shift + offset, np.einsum("pii->p", resolvent) * offset
     w = w / _overlap(w, v)[:, None]
     if model.H is not None:
         w = np.linalg.solve(model.mass(phases).swapaxes(1, 2), w[..., None])[..., 0]

@@ -7,9 +7,10 @@ import numpy as np
 
 from critdelay_solvers.eigenvalue import Eigenvalue, nearest
 from critdelay_solvers.model import Model
-from critdelay_solvers.tolerances import SHIFT
+from critdelay_solvers.tolerances import ROUNDING, SHIFT
 
 _STEPS = 12
+_SHORT = 1e-9  # radians
 _LONGEST = 0.2  # radians a step; beyond it the nearest eigenvalue may be another one
 
 _Step = Callable[[np.ndarray, np.ndarray, np.ndarray, Eigenvalue], np.ndarray]
@@ -141,6 +142,9 @@ def _newton(
             damping = 0.5 if iteration in (5, 8) else 1.0
             move *= np.minimum(damping, _LONGEST / length)[:, None]
         move[~going] = 0
+        # After so short a step on a well-conditioned eigenvalue, the error is below rounding.
+        last_step = going & (length < _SHORT) & (at.noise < 1e3 * ROUNDING * model.scale)
+        converged[rows[last_step]], going = True, going & ~last_step
         points[rows] += move[:, : model.m]
         omega[rows] = (
             w + move[:, -1] if in_delays else (at.value + (at.gradient * move).sum(1)).imag

@@ -50,9 +50,10 @@ class Projection:
         for rows in batches(len(omega), self.images.size):
             shift = 1j * omega[rows, None, None] + EPS * self.model.scale
             M = self.model.matrix(phases[rows]) - shift * np.eye(k)
-            y = np.linalg.solve(M, np.exp(1j * np.arange(k) ** 2.0)[None, :, None])
-            y = np.linalg.solve(M, y.conj() / np.linalg.norm(y, axis=1, keepdims=True))[..., 0]
-            parts = self.images @ y.T
+            # One step of inverse iteration, from the best of three starts.
+            Y = np.linalg.solve(M, np.exp(1j * np.arange(3 * k).reshape(1, k, 3) ** 2.0))
+            y = Y[np.arange(len(Y)), :, np.abs(Y).max(axis=1).argmax(axis=1)]
+            parts = (self.images.reshape(-1, k) @ y.T).reshape(*self.images.shape[:2], -1)
             weights = np.c_[np.ones(len(y)), np.exp(-1j * phases[rows]), -1j * omega[rows]]
             error = np.linalg.norm(np.einsum("pk,kip->pi", weights, parts), axis=1)
             found[rows] = error / np.linalg.norm(parts[-1], axis=0)
@@ -125,7 +126,7 @@ def _bases(samples: list[Sample]) -> Iterator[np.ndarray]:
     """Ever larger bases for half of the samples in the band."""
     snapshots = [s.states for s in samples if s.states is not None][::2]
     U, sigma, _ = np.linalg.svd(_columns(snapshots), full_matrices=False)
-    for k in sorted({int((sigma > 10.0**-digits).sum()) for digits in range(7, 16)}):
+    for k in sorted({int((sigma > 10.0**-digits).sum()) for digits in np.arange(7, 16, 0.5)}):
         if k <= min(0.75 * len(U), _LARGEST):
             yield U[:, :k]
 
