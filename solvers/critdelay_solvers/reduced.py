@@ -1,6 +1,6 @@
 """Eliminate z instead of omega: a real eigenproblem of size 2 n rank.
 
-Choose it when the moving delays have low rank, or n is below about 10.
+Choose it when the moving delays have low rank, or n is below about 8.
 """
 
 import numpy as np

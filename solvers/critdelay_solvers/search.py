@@ -1,6 +1,6 @@
 """Hochstenbach's strategy: scan the last phase too, at O(n^3) a step.
 
-Choose it when the moving delay has high rank and n is above about 10. Its steps are
+Choose it when the moving delay has high rank and n is above about 8. Its steps are
 certified to skip no crossing.
 """
 
