@@ -51,7 +51,7 @@ class Analysis:
         """The delay-free count, taken just off the origin in case the mesh passes through it."""
         assert self._counter is not None
         box = self.geometry.box
-        anchors = box * np.random.default_rng(0).random((12, len(box)))
+        anchors = box * np.random.default_rng(0).random((64, len(box)))
         anchors *= np.geomspace(0.01, 1, len(anchors))[:, None]
         gained, near = self._counter(anchors)
         if near.all():
