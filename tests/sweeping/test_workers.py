@@ -91,9 +91,8 @@ def test_only_a_window_of_tasks_is_ever_submitted(client):
 
 def test_blas_has_one_thread_in_a_task_and_its_old_number_after(client):
     def threads(_):
-        # Other tests load further libraries into this process, and one has reported 0 threads.
-        counts = {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-        return counts - {0}
+        print(threadpool_info())
+        return {pool["num_threads"] for pool in threadpool_info()}
 
     before = threads(None)
     assert Workers().map(threads, [0], 0) == [{1}]

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+import critdelay as cd
+from critdelay_solvers import winding
+from critdelay_solvers.problem import prepare
+from reference.systems import mixed
+
+
+def planted(root, multiplicity, delays):
+    """The coefficients of a scalar equation that has this root at these delays."""
+    h, order = np.r_[0, delays], np.arange(multiplicity)[:, None]
+    derivatives = (-h) ** order * np.exp(-root * h)
+    wanted = np.r_[root, 1, np.zeros(multiplicity - 2)]
+    rows, right = np.r_[derivatives.real, derivatives.imag], np.r_[wanted.real, wanted.imag]
+    return np.linalg.lstsq(rows, right)[0]
+
+
+def count(system, *points):
+    return winding.count_unstable(prepare(system.matrices), np.array(points, float)).tolist()
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("root", "multiplicity"), [(0, 2), (0, 3), (0, 4), (1j, 2), (1j, 3)])
+def test_a_multiple_root_on_the_axis_is_passed_and_not_counted(root, multiplicity, seed, hidden):
+    m = multiplicity * (2 if root else 1) - 1
+    delays = np.arange(1, m + 1) + np.random.default_rng(seed).uniform(-0.3, 0.3, m)
+    a = planted(root, multiplicity, delays)
+    scalar, unstable = cd.DelaySystem(list(a)), [2, 0.5] + [0] * (m - 1)
+    roots = cd.roots(scalar, delays, 12)
+    assert (np.abs(roots - root) < 1e-2).sum() == multiplicity
+    system = mixed(a, unstable, coupling=1) if hidden else scalar
+    assert count(system, delays) == [(roots.real > 1e-2).sum() + hidden]
+
+
+def test_a_real_root_is_counted_once_it_has_passed_through_zero():
+    # The second real root is positive beyond h1 - h2 / 2 = 1.
+    points = [(1.5 + offset, 1) for offset in (-1e-5, 0, 1e-5)]
+    assert count(cd.DelaySystem([0.5, -1, 0.5]), *points) == [0, 0, 1]
+
+
+def test_no_count_is_given_where_rounding_hides_it(monkeypatch):
+    monkeypatch.setattr(winding, "_WIDEST_MARGIN", 1e-9)
+    with pytest.raises(cd.UndecidedError, match=r"delays \(1, 2, 3\) rounding"):
+        count(cd.DelaySystem(list(planted(1j, 2, [1, 2, 3]))), [1, 2, 3])
