@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.io import savemat
 
 from critdelay.inputs.load import load_system
 from critdelay.inputs.system import DelaySystem
@@ -88,3 +89,18 @@ def test_v73_complex_entries_and_objects_are_refused(tmp_path):
         file["A1"].attrs["MATLAB_class"] = np.bytes_("ss")
     with pytest.raises(InputError, match="A1 is a MATLAB object"):
         load_system(path)
+
+
+@pytest.mark.parametrize("value", [0, 14, 200])
+@pytest.mark.filterwarnings("ignore")
+def test_no_damaged_byte_crashes_the_reader(tmp_path, value):
+    file, refused = tmp_path / "system.mat", 0
+    savemat(file, {"A0": A0, "A1": sparse.csc_array(A1), "name": "x", "more": {"z": 1j}})
+    whole = file.read_bytes()
+    for at in range(124, len(whole)):
+        file.write_bytes(whole[:at] + bytes([value]) + whole[at + 1 :])
+        try:
+            load_system(file)
+        except InputError as error:
+            refused += "unknown data type" in str(error)
+    assert refused

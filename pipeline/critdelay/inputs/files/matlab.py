@@ -8,6 +8,7 @@ import numpy as np
 
 from critdelay.inputs.arrays import is_sparse
 from critdelay.inputs.files.damage import Unreadable, reading
+from critdelay.inputs.files.matlab_tags import check_tags
 from critdelay.inputs.files.octave_text import read_octave_text
 from critdelay_solvers.errors import InputError
 
@@ -45,9 +46,10 @@ def read_mat(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat
 
     with path.open("rb") as file, reading("MATLAB", _RESAVE), warnings.catch_warnings():
+        check_tags(file.read())
         # scipy warns of variables that it cannot read; they matter only if the system needs them.
         warnings.simplefilter("ignore")
-        return _named(loadmat(file))
+        return _named(loadmat(file, spmatrix=False))
 
 
 def _named(variables: dict[str, Any]) -> dict[str, Any]:

@@ -36,7 +36,7 @@ def parse_matrix_market(text: str) -> Matrix:
     clean += [_respelt(line, words, indices, 1) for line, words in data[1:]]
     _check_size(clean[1:], layout, symmetry)
     with reading("Matrix Market"):
-        return mmread(io.BytesIO("\n".join([*clean, ""]).encode()))
+        return mmread(io.BytesIO("\n".join([*clean, ""]).encode()), spmatrix=False)
 
 
 def _respelt(line: int, words: list[str], whole: int, real: int) -> str:
