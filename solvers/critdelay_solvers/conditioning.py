@@ -1,10 +1,18 @@
-"""Matrix facts that must not depend on the units of the states."""
+"""Bring matrices into a form, and find facts of them, that the states' units do not affect."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 _STEPS = 60
 _LONGEST = 2.0  # change in the logarithm of an entry, in one step
+
+
+def dense_stack(matrices: Sequence[Any]) -> np.ndarray:
+    """One array from matrices that may be sparse."""
+    return np.array([M.toarray() if hasattr(M, "toarray") else M for M in matrices], float)
 
 
 def balancing_exponents(A: np.ndarray, H: np.ndarray | None) -> np.ndarray:
@@ -18,10 +26,12 @@ def balancing_exponents(A: np.ndarray, H: np.ndarray | None) -> np.ndarray:
         frequency = np.abs(np.linalg.eigvals(weight)).max() or weight.max()
         weight += frequency * np.abs(H).sum(axis=0)
     np.fill_diagonal(weight, 0)
+    if not weight.any():
+        return np.zeros(len(weight), np.int32)
     x = np.log(scipy.linalg.matrix_balance(weight, permute=False, separate=True)[1][0])
     i, j = np.nonzero(weight)
     logs = np.log(weight[i, j])
-    for _ in range(_STEPS if len(i) else 0):
+    for _ in range(_STEPS):
         entries = logs + x[j] - x[i]
         squares = np.zeros_like(weight)
         squares[i, j] = np.exp(2 * (entries - entries.max()))

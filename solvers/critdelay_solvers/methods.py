@@ -52,6 +52,12 @@ class Choice(NamedTuple):
     """A rough cost of one solve, the same on every machine so that plans are repeatable."""
 
 
+def check_method(method: str) -> None:
+    """Refuse an unknown name."""
+    if not isinstance(method, str) or method not in ("auto", *METHODS):
+        raise InputError(f"unknown method {method!r}; use one of auto, {', '.join(METHODS)}.")
+
+
 def choose(problem: Problem, method: str = "auto", axis: int | None = None) -> Choice:
     """Resolve `auto`, and pick the delay to solve for: the last, unless another is far cheaper."""
     axes = np.eye(problem.m, dtype=int)
@@ -68,8 +74,7 @@ def choose(problem: Problem, method: str = "auto", axis: int | None = None) -> C
 
 def choose_for_line(problem: Problem, method: str, direction: np.ndarray) -> tuple[str, float]:
     """The method's name and its seconds a line. One that cannot fit in memory is refused."""
-    if not isinstance(method, str) or method not in ("auto", *METHODS):
-        raise InputError(f"unknown method {method!r}; use one of auto, {', '.join(METHODS)}.")
+    check_method(method)
     name = _ranked(problem, direction)[0][1] if method == "auto" else method
     seconds, size = _cost(problem_for(problem, name), name, direction)
     if np.isinf(seconds):

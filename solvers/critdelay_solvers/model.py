@@ -100,3 +100,9 @@ def batches(count: int, entries: int) -> Iterator[slice]:
     """Slices of range(count), each small enough for a stack of `entries` complex numbers a row."""
     size = max(1, BATCH_BYTES // (16 * max(entries, 32)))
     return (slice(start, start + size) for start in range(0, max(count, 1), size))
+
+
+def expand(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row number repeated counts[row] times, and 0 .. counts[row] - 1 beside it."""
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]

@@ -10,6 +10,7 @@ import scipy.linalg
 
 from critdelay_solvers import bounds, zero_root
 from critdelay_solvers.blocks import Blocks, diagonal_blocks, split
+from critdelay_solvers.conditioning import dense_stack
 from critdelay_solvers.eigenvalue import nearest
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.model import Model, batches
@@ -53,7 +54,9 @@ class Problem:
                 f"({16 * self.n**2 / 1e9:,.1f} GB each). Larger systems need method 'auto' or "
                 "'reduced', no neutral terms, and delayed terms of low rank that excite few modes."
             )
-        return Model(_dense(self.matrices), _dense(self.neutral) if self.neutral else None)
+        return Model(
+            dense_stack(self.matrices), dense_stack(self.neutral) if self.neutral else None
+        )
 
     @cached_property
     def blocks(self) -> Blocks:
@@ -154,10 +157,6 @@ def prepare(matrices: Sequence[Any], neutral: Sequence[Any] | None = None) -> Pr
     problem = Problem(matrices, neutral, projection)
     problem.blocks  # noqa: B018  (computed here once, not on every worker)
     return problem
-
-
-def _dense(matrices: Sequence[Any]) -> np.ndarray:
-    return np.array([M.toarray() if hasattr(M, "toarray") else M for M in matrices], float)
 
 
 def _least_singular_value(M: np.ndarray, floor: np.ndarray) -> np.ndarray:

@@ -3,111 +3,146 @@
 No root is computed. This settles the points that the stitched geometry cannot.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from critdelay_solvers.errors import InputError, UndecidedError
-from critdelay_solvers.model import Model, batches
+from critdelay_solvers.model import Model, batches, expand
 from critdelay_solvers.problem import Problem
 from critdelay_solvers.tolerances import EPS, ROUNDING
 
 MOST_TURNS = 2e4
 _GENTLE = 0.05
+_MOST_CUTS = 8
+_ENTRIES = 2**16  # of the matrices in one stack; few enough to stay in the cache
 _BLURRED = 0.2  # radians of rounding error in arg det M, beyond which turns could be lost
 _WIDEST_MARGIN = 1e-2  # of 1 / h; a root of multiplicity 6 is blurred over about 2e-3
 
 
+class _Paths(NamedTuple):
+    """For each delay vector, s(u) = i u + max(margin, detour - u) for u from 0 to `top`."""
+
+    h: np.ndarray
+    top: np.ndarray
+    unit: np.ndarray
+    """The frequency over which a phase turns by a radian."""
+    margin: np.ndarray
+    """Keeps the path right of roots that are on the axis."""
+    detour: np.ndarray
+    """Takes it round a permanent root at s = 0."""
+
+    def take(self, rows: np.ndarray) -> "_Paths":
+        return _Paths(*(column[rows] for column in self))
+
+    def at(self, model: Model, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """s, and M(s) = s E(s) - A(s)."""
+        s = 1j * u + np.maximum(self.margin, self.detour - u)
+        phases = -1j * s[..., None] * self.h
+        return s, s[..., None, None] * model.mass(phases) - model.matrix(phases)
+
+
 def count_unstable(problem: Problem, delays: np.ndarray) -> np.ndarray:
-    """The roots with Re s > 0 for each row of `delays`. The system must be strongly stable."""
-    model, top = problem.core, problem.highest_frequency
-    if top * delays.max(initial=0) > 2 * np.pi * MOST_TURNS:
-        raise InputError(
-            f"a delay of {delays.max():g} spans more than {MOST_TURNS:,.0f} periods of this "
-            f"system's fastest crossing (omega up to {top:g}); check its unit."
-        )
-    zeros = problem.zero_multiplicity
-    parts = [
-        _count(model, delays[rows], top, zeros)
-        for rows in batches(len(delays), (model.m + 3) * model.n**2)
-    ]
-    return np.concatenate(parts) + problem.blocks.unstable
+    """The roots with Re s > 0 for each row of `delays`. The system must be strongly stable.
 
-
-def _count(model: Model, h: np.ndarray, highest: float, zeros: int) -> np.ndarray:
-    """Count on a path just right of the axis, with a detour round a permanent root at s = 0.
-
-    Rounding blurs a multiple root widely. Where one lies on the axis, the path keeps further off.
-    Above `top` there is no crossing for any phases, so they can be frozen, and the rest of the
-    turn follows from eigenvalues.
+    Above the highest frequency there is no crossing for any phases, so they can be frozen, and
+    the rest of the turn follows from eigenvalues.
     """
+    model, paths = problem.core, _paths(problem, delays)
+    turn = _turns(model, paths)
+    while len(rows := np.flatnonzero(np.isnan(turn))):
+        # Rounding blurs a multiple root widely, so the path must keep further off.
+        paths.margin[rows] *= 8
+        if len(lost := rows[paths.margin[rows] > _WIDEST_MARGIN * paths.unit[rows]]):
+            raise UndecidedError(
+                f"at the delays ({', '.join(f'{h:.6g}' for h in delays[lost[0]])}) rounding "
+                "errors hide on which side of the imaginary axis some roots lie; move the delays "
+                "a little, or remove the system's fastest modes."
+            )
+        turn[rows] = _turns(model, paths.take(rows))
+    for some in batches(len(delays), model.n**2):
+        top = paths.top[some, None]
+        phases = top * delays[some]
+        turn[some] -= np.angle(top + 1j * np.linalg.eigvals(model.explicit(phases))).sum(axis=1)
+        if model.H is not None:
+            turn[some] -= np.angle(np.linalg.eigvals(model.mass(phases))).sum(axis=1)
+    return np.rint(model.n / 2 - turn / np.pi).astype(int) + problem.blocks.unstable
+
+
+def _paths(problem: Problem, h: np.ndarray) -> _Paths:
+    model, highest, zeros = problem.core, problem.highest_frequency, problem.zero_multiplicity
+    if highest * h.max(initial=0) > 2 * np.pi * MOST_TURNS:
+        raise InputError(
+            f"a delay of {h.max():g} spans more than {MOST_TURNS:,.0f} periods of this "
+            f"system's fastest crossing (omega up to {highest:g}); check its unit."
+        )
     longest = h.max(axis=1, initial=0)
     # Even where nothing crosses, the path must get clear of s = 0.
     top = np.maximum(highest, 1 / np.maximum(longest, 1 / (model.norms[1:].sum() or model.scale)))
     unit = 1 / np.maximum(longest, 1 / top)
     margin = np.minimum(16 * ROUNDING * model.scale, 1e-10 * unit)
     detour = (1e-13 * model.scale / unit) ** (1 / (zeros + 1)) * unit if zeros else 0 * unit
-    turn = _follow(model, h, top, unit, margin, detour)
-    while len(rows := np.flatnonzero(np.isnan(turn))):
-        margin[rows] *= 8
-        if len(lost := rows[margin[rows] > _WIDEST_MARGIN * unit[rows]]):
-            raise UndecidedError(
-                f"at the delays ({', '.join(f'{delay:.6g}' for delay in h[lost[0]])}) rounding "
-                "errors hide on which side of the imaginary axis some roots lie; move the delays "
-                "a little, or remove the system's fastest modes."
-            )
-        turn[rows] = _follow(model, h[rows], top[rows], unit[rows], margin[rows], detour[rows])
-    phases = top[:, None] * h
-    turn -= np.angle(top[:, None] + 1j * np.linalg.eigvals(model.explicit(phases))).sum(axis=1)
-    if model.H is not None:
-        turn -= np.angle(np.linalg.eigvals(model.mass(phases))).sum(axis=1)
-    return np.rint(model.n / 2 - turn / np.pi).astype(int)
+    return _Paths(h, top, unit, margin, detour)
 
 
-def _follow(
-    model: Model,
-    h: np.ndarray,
-    top: np.ndarray,
-    unit: np.ndarray,
-    margin: np.ndarray,
-    detour: np.ndarray,
-) -> np.ndarray:
-    """The turn of arg det M(s), M = s E(s) - A(s), up to i top; NaN where rounding hides it.
+def _turns(model: Model, paths: _Paths) -> np.ndarray:
+    """The turn of arg det M along each path; NaN where rounding hides it.
 
-    A step changes M to M (I + X) with ||X||_F <= 0.7. Then log det(I + X) is within 0.82 of
-    trace X, so no turn is lost. At a distance d from a root of multiplicity k that step shrinks
-    like d^k, and would never get past. There, one that changes log det M by a twentieth is taken.
+    Paths are cut until, over each piece, M = M_middle (I + X) with ||X||_F <= 0.7. Then
+    log det(I + X) is within 0.82 of trace X at either end, so no turn is lost.
     """
-
-    def at(rows: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        s = 1j * u + np.maximum(margin[rows], detour[rows] - u)
-        phases = -1j * s[:, None] * h[rows]
-        M = s[:, None, None] * model.mass(phases) - model.matrix(phases)
-        return s, M, np.linalg.slogdet(M)[0] if model.n > 1 else M[:, 0, 0]
-
-    rows, u, turn = np.arange(len(h)), np.zeros(len(h)), np.zeros(len(h))
-    s, M, sign = at(rows, u)
-    while len(rows):
-        inverse = _inverse(M)
-        terms, speed = inverse[:, None] @ model.A[1:], _size(inverse)
-        if model.H is not None:
-            neutral = inverse[:, None] @ model.H
-            speed += _size(neutral).sum(axis=1)
-            terms -= s[:, None, None, None] * neutral
-        speed += np.einsum("pk,pk->p", _size(terms), h[rows])
-        step = np.where(u < detour[rows], 0.49, 0.7) / speed
-        proved = step > _GENTLE * unit[rows]
-        if len(short := np.flatnonzero(~proved)):
-            some = rows[short]
-            gentle = _gentle(model, h[some], s[short], inverse[short], terms[short])
-            gentle = np.minimum(gentle, _GENTLE * unit[some])
-            proved[short], step[short] = step[short] > gentle, np.maximum(step[short], gentle)
-            turn[some[_blur(model, h[some], s[short], inverse[short]) > _BLURRED]] = np.nan
-        u = np.minimum(u + step + 4 * np.spacing(u), top[rows])
-        s, M, new_sign = at(rows, u)
-        guess = np.einsum("pij,pji->p", inverse, M).imag * proved
-        turn[rows] += guess + np.angle(new_sign * sign.conj() * np.exp(-1j * guess))
-        going = (u < top[rows]) & ~np.isnan(turn[rows])
-        rows, u, s, M, sign = (column[going] for column in (rows, u, s, M, new_sign))
+    turn, size = np.zeros(len(paths.h)), max(1, _ENTRIES // ((model.m + 3) * model.n**2))
+    pending = [(np.arange(len(turn)), np.zeros(len(turn)), paths.top)]
+    while pending:
+        pieces = pending.pop()
+        if len(pieces[0]) > size:
+            pending.append((pieces[0][size:], pieces[1][size:], pieces[2][size:]))
+        row, low, high = (column[:size] for column in pieces)
+        some = paths.take(row)
+        inverse, reach, proved = _reach(model, some, low, high)
+        turn[row[np.isnan(reach)]] = np.nan
+        if (done := (high - low) / 2 <= reach).any():
+            M = some.take(done).at(model, np.stack([low[done], high[done]]))[1]
+            sign = np.linalg.slogdet(M)[0] if model.n > 1 else M[..., 0, 0]
+            guess = np.einsum("pij,pji->p", inverse[done], M[1] - M[0]).imag * proved[done]
+            rest = np.angle(sign[1] * sign[0].conj() * np.exp(-1j * guess))
+            np.add.at(turn, row[done], guess + rest)
+        if len(left := np.flatnonzero(~done & ~np.isnan(turn[row]))):
+            width = (high - low)[left]
+            cuts = np.ceil(0.6 * width / reach[left]).clip(2, _MOST_CUTS).astype(int)
+            which, part = expand(cuts)
+            shares = np.stack([part, part + 1]) / cuts[which]
+            left = left[which]
+            # In this form, neighbouring pieces end on exactly the same number.
+            starts, ends = (1 - shares) * low[left] + shares * high[left]
+            pending.append((row[left], starts, ends))
     return turn
+
+
+def _reach(
+    model: Model, paths: _Paths, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """At each piece's middle: M^-1, how far it serves on either side, and whether that is proved.
+
+    At a distance d from a root of multiplicity k, the proved reach shrinks like d^k and would never
+    get past. There, log det M is allowed to change by a twentieth instead.
+    """
+    s, M = paths.at(model, (low + high) / 2)
+    inverse, half = _inverse(M), (high - low) / 2
+    terms, speed = _times(inverse, model.A[1:]), _size(inverse)
+    if model.H is not None:
+        neutral = _times(inverse, model.H)
+        speed += _size(neutral).sum(axis=1)
+        terms -= s[:, None, None, None] * neutral
+    speed += np.einsum("pk,pk->p", _size(terms), paths.h)
+    reach = np.where(low < paths.detour, 0.49, 0.7) / speed
+    proved = half <= reach
+    if len(short := np.flatnonzero(~proved & (half < _GENTLE * paths.unit))):
+        there = model, paths.h[short], s[short], inverse[short]
+        reach[short] = np.maximum(reach[short], _gentle(*there, terms[short]))
+        hidden = ~(_blur(*there) < _BLURRED) | (half[short] < 4 * np.spacing(high[short]))
+        reach[short[hidden]] = np.nan
+    return inverse, reach, proved
 
 
 def _inverse(M: np.ndarray) -> np.ndarray:
@@ -142,6 +177,14 @@ def _blur(model: Model, h: np.ndarray, s: np.ndarray, inverse: np.ndarray) -> np
     if model.H is not None:
         delayed += np.abs(s)[:, None] * np.einsum("pij,kji->pk", size, np.abs(model.H))
     return EPS * (fixed + (delayed * (1 + np.abs(s)[:, None] * h)).sum(axis=1))
+
+
+def _times(stack: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """stack[p] @ matrices[k] for all p and k, as one matrix product."""
+    count, n = stack.shape[:2]
+    return (
+        (stack.reshape(-1, n) @ np.hstack(list(matrices))).reshape(count, n, -1, n).swapaxes(1, 2)
+    )
 
 
 def _size(matrices: np.ndarray) -> np.ndarray:

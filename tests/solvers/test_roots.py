@@ -74,3 +74,15 @@ def test_a_fragile_system_warns_and_shows_its_fragility():
 def test_an_unresolvable_request_is_refused():
     with pytest.raises(cd.UndecidedError, match="collocation unknowns"):
         cd.roots("paper_scalar", [1e6, 1e6])
+
+
+@pytest.mark.parametrize("gap", [2e-16, 1e-12, 1e-6, 0.5])
+def test_a_history_that_continues_another_loses_no_root(gap):
+    a, b, c, delays = -0.3, -2, 1.5, [1, 1 + gap]
+    found = cd.roots(cd.DelaySystem([a, b, c]), delays, 6)
+    assert len(found) >= 6
+    residual = found - a - np.exp(-found[:, None] * delays) @ [b, c]
+    np.testing.assert_allclose(residual, 0, atol=1e-11)
+    shift = found.real.min() - 1e-3
+    shifted = [np.array([[x]]) for x in (a - shift, *np.exp(-shift * np.array(delays)) * [b, c])]
+    assert count_unstable(prepare(shifted), np.array([delays])) == len(found)

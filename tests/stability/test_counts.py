@@ -146,3 +146,21 @@ def test_a_self_check_that_fails_again_is_loud_and_withholds_the_chart(monkeypat
 def test_a_minute_island_is_not_called_stable(depth):
     plant = cd.DelaySystem([[[depth - 1, 3], [-3, depth - 1]], -np.eye(2) / 2, -np.eye(2) / 2])
     assert cd.sweep(plant, 2).unstable_roots([np.pi / 3] * 2) == 2
+
+
+@pytest.mark.parametrize(
+    ("plant", "box"),
+    [
+        (cd.DelaySystem([-1, -1, -0.5]), 30),
+        (cd.DelaySystem([0.5, -1, 0.8]), 12),
+        (cd.DelaySystem([[[1e-4 - 1, 3], [-3, 1e-4 - 1]], -np.eye(2) / 2, -np.eye(2) / 2]), 1.2),
+        (cd.DelaySystem([-1, -1, -0.5, -0.4]), 4),
+    ],
+)
+def test_a_large_batch_gets_the_counts_that_each_point_gets_alone(plant, box):
+    result = cd.sweep(plant, box, workers=1)
+    points = np.random.default_rng(0).uniform(-0.02, 1.02, (30_000, plant.m)).clip(0) * box
+    points[:2] = np.pi / 3
+    expected = analysis.count_unstable(result._problem, points)
+    assert len(set(expected)) > 1
+    np.testing.assert_array_equal(result.unstable_roots(points), expected)

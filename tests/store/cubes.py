@@ -54,6 +54,6 @@ def snapshot(store):
 
 def assert_same_cube(store, reference):
     """Bit for bit, as zarr-python reads both, and with every checksum in order."""
-    found, wanted = (xr.open_zarr(place, chunks=None).load() for place in (store, reference))
+    found, wanted = (reopened(place).dataset().load() for place in (store, reference))
     xr.testing.assert_identical(found, wanted)
     assert all((crossings.status > 0).all() for _, crossings in reopened(store).blocks())

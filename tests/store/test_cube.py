@@ -151,3 +151,9 @@ def test_a_parameter_cannot_take_the_name_of_a_group():
 def test_a_huge_cube_is_not_kept_in_memory():
     with pytest.raises(InputError, match=r"GiB; give store="):
         filled(random_system(1, 3), grid=30000)
+
+
+@pytest.mark.parametrize("name", ["a;b", "a#b", "a?b", "a%20b", "a::b"])
+def test_a_folders_name_is_not_taken_for_a_url(name, tmp_path):
+    filled(SCALAR, tmp_path / "a", grid=4)
+    assert filled(SCALAR, tmp_path / name, grid=6).dataset().sizes["phi_1"] == 6

@@ -91,8 +91,8 @@ def test_only_a_window_of_tasks_is_ever_submitted(client):
 
 def test_blas_has_one_thread_in_a_task_and_its_old_number_after(client):
     def threads(_):
-        print(threadpool_info())
-        return {pool["num_threads"] for pool in threadpool_info()}
+        # scipy's Matrix Market reader has a pool too, which is listed once it has been used.
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
     before = threads(None)
     assert Workers().map(threads, [0], 0) == [{1}]

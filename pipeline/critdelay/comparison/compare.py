@@ -19,9 +19,8 @@ from critdelay.stitch import shapes
 from critdelay.stitch.geometry import default_range
 from critdelay.stitch.points import Points
 from critdelay.sweeping.blas import one_blas_thread
-from critdelay.sweeping.job import check_method
 from critdelay_solvers.errors import InputError
-from critdelay_solvers.methods import METHODS
+from critdelay_solvers.methods import METHODS, check_method
 from critdelay_solvers.problem import Problem, prepare
 
 if TYPE_CHECKING:

@@ -26,7 +26,7 @@ from critdelay.stitch.sheets import Sheets
 from critdelay.store.stored import StoredSweep
 from critdelay.sweeping.blas import one_blas_thread
 from critdelay_solvers.errors import CritdelayWarning, InputError, UndecidedError
-from critdelay_solvers.problem import Problem, prepare
+from critdelay_solvers.problem import Problem
 from critdelay_solvers.ray.answer import FRAGILE, Ray, reservations
 from critdelay_solvers.ray.intervals import solve_ray
 
@@ -146,7 +146,7 @@ class Result(Shown):
         notes = reservations(self._problem.strongly_stable, self._fixed_on_axis)
         if self._problem.strongly_stable:
             with one_blas_thread():
-                self._done = analyse(self._stored, self._problem, mapper)
+                self._done = analyse(self._stored, mapper)
             notes += self._done.doubts
         for text in notes:
             warnings.warn(text, CritdelayWarning, stacklevel=4)
@@ -167,10 +167,9 @@ class Result(Shown):
         assert self._done is not None
         return self._done
 
-    @cached_property
+    @property
     def _problem(self) -> Problem:
-        with one_blas_thread():
-            return prepare(self.system.matrices, self.system.neutral)
+        return self._stored.problem
 
     @property
     def _fixed_on_axis(self) -> np.ndarray:

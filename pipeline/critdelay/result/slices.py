@@ -139,10 +139,10 @@ class Slice(Shown):
         request = make_request(
             as_family(system), files_at(None), max_delay=self.max_delay, tolerance=self._tolerance
         )
-        held = prepare(system.matrices, system.neutral)
-        geometry = analyse(run_request(request, Workers(), False), held, in_process).geometry
+        stored = run_request(request, Workers(), False)
+        geometry = analyse(stored, in_process).geometry
         assert geometry.mesh is not None
-        sheets = lift(geometry.mesh, held, Box.up_to(geometry.box))
+        sheets = lift(geometry.mesh, stored.problem, Box.up_to(geometry.box))
         points = self._whole(sheets.delays, self._box.lower)
         _, omega, _, _, exact = sheets
         moves = omega > 0

@@ -1,12 +1,13 @@
 """One system's geometry, checked, with the root count that follows from it."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
 
 import numpy as np
 
 from critdelay.stability.counting import Counter
 from critdelay.stability.self_check import Check, self_check
+from critdelay.stability.stand_ins import WORTH_SHARING, stand_ins
 from critdelay.stitch import geometry as geometries
 from critdelay.stitch.effort import Effort, Mapper
 from critdelay.stitch.geometry import Geometry
@@ -18,7 +19,7 @@ _CLOSED = 1e-4  # radians; a doubtful cell below this is where curves truly meet
 _SIMPLICES_A_POINT = 20_000  # cost about as much as one count by the argument principle
 
 
-@dataclass(frozen=True)
+@dataclass
 class Analysis:
     """What every answer about a box of delays is read from."""
 
@@ -32,24 +33,25 @@ class Analysis:
 
         Points outside the box or within the mesh's error of it go to the argument principle.
         """
-        counts, open_ = np.zeros(len(delays), int), np.ones(len(delays), bool)
-        counter = self._counter
-        if counter and len(delays) and counter.size < _SIMPLICES_A_POINT * (100 + len(delays)):
-            counts, open_ = self.count_on_mesh(delays)
-        if open_.any():
-            counts[open_] = count_unstable(self.problem, delays[open_])
-        return counts
+        if not self.mesh_counts or self._counter.size > _SIMPLICES_A_POINT * (100 + len(delays)):
+            return count_unstable(self.problem, delays)
+        chosen = np.arange(len(delays))
+        if len(delays) > WORTH_SHARING:
+            chosen = stand_ins(delays / self.geometry.box, self._counter.bounds())
+        rows, counts = np.flatnonzero(chosen == np.arange(len(delays))), np.empty(len(delays), int)
+        counts[rows], open_ = self.count_on_mesh(delays[rows])
+        if len(rows := rows[open_]):
+            counts[rows] = count_unstable(self.problem, delays[rows])
+        return counts[chosen]
 
     def count_on_mesh(self, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The count as the mesh has it, and the points at which that cannot be trusted."""
-        assert self._counter is not None
         gained, doubtful = self._counter(delays)
         return (self._base or 0) + gained, doubtful | (self._base is None)
 
     @cached_property
     def _base(self) -> int | None:
         """The delay-free count, taken just off the origin in case the mesh passes through it."""
-        assert self._counter is not None
         box = self.geometry.box
         anchors = box * np.random.default_rng(0).random((64, len(box)))
         anchors *= np.geomspace(0.01, 1, len(anchors))[:, None]
@@ -96,22 +98,22 @@ class Analysis:
         return found + self.problem.rounding_doubts(some.phases, some.omega)
 
     @cached_property
-    def _counter(self) -> Counter | None:
-        mesh = self.geometry.mesh
-        return Counter(mesh, self.geometry.box) if mesh and self.mesh_counts else None
+    def _counter(self) -> Counter:
+        assert self.geometry.mesh is not None
+        return Counter(self.geometry.mesh, self.geometry.box)
 
 
-def analyse(stored: StoredSweep, problem: Problem, mapper: Mapper) -> Analysis:
+def analyse(stored: StoredSweep, mapper: Mapper) -> Analysis:
     """Read the stored analysis, or make it. One that fails its check is redone more finely."""
-    tolerance = geometries.mesh_tolerance(stored)
+    problem, tolerance = stored.problem, geometries.mesh_tolerance(stored)
     if kept := geometries.load(stored):
         return Analysis(problem, kept[0], tolerance, Check(**kept[1]))
     effort = Effort(problem, mapper)
     for thoroughness in (1, 4):
         geometry = geometries.stitch(stored, effort, thoroughness)
         analysis = Analysis(problem, geometry, tolerance, Check(0, []))
-        check = self_check(stored.system, problem, geometry.box, analysis.count)
-        if check.passed:
+        analysis.check = self_check(stored.system, problem, geometry.box, analysis.count)
+        if analysis.check.passed:
             break
-    geometries.save(stored, geometry, asdict(check))
-    return replace(analysis, check=check)
+    geometries.save(stored, geometry, asdict(analysis.check))
+    return analysis

@@ -12,11 +12,12 @@ import numpy as np
 
 from critdelay.stitch.branches import Box, Branches, branches, groups
 from critdelay.stitch.mesh import Mesh
-from critdelay.stitch.points import dot, expand, length
-from critdelay_solvers.model import generic_phases
+from critdelay.stitch.points import dot, length
+from critdelay_solvers.model import expand, generic_phases
 
 _MARGIN = 3.0  # times the estimated sag
 _ROUNDING = 1e-8  # of the box
+_SLOWEST = 1e-200  # stands for an omega of 0 or less, which no finite delay has
 _PAIRS = 30_000  # few enough to stay in the cache
 
 
@@ -46,8 +47,7 @@ class Counter:
         finder = _Finder(x[:-1] / x.sum(axis=0))
         x = x[:, finder.order]
         gained, near = np.zeros(len(delays)), x.max(axis=0) > 1 + _ROUNDING
-        for simplex, p in self._branches.batches():
-            psi = (self._psi[simplex] + 2 * np.pi * p[:, None]) / self._box
+        for simplex, psi in self._lifted():
             found = finder.spans(*_shadow(psi, length(self._in_phase[simplex])))
             seen, piece = np.unique(found[0], return_inverse=True)
             simplex, dual = simplex[seen], _cofactors(psi[seen])
@@ -74,6 +74,20 @@ class Counter:
         place = np.empty_like(finder.order)
         place[finder.order] = np.arange(len(place))
         return gained[place].astype(int), near[place]
+
+    def bounds(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """In batches, the least and greatest h / box on each simplex, with its error."""
+        for simplex, psi in self._lifted():
+            pad, omega = self._in_phase[simplex], self._omega[simplex].T[..., None]
+            psi, sag = psi.swapaxes(0, 1).copy(), self._in_omega[simplex, None]
+            low = (psi - pad) / np.maximum(omega + sag, _SLOWEST)
+            high = np.where(omega > sag, (psi + pad) / np.maximum(omega - sag, _SLOWEST), np.inf)
+            yield low.min(axis=0) - _ROUNDING, high.max(axis=0) + _ROUNDING
+
+    def _lifted(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Batches of simplices, once for each branch, with psi / box at their vertices."""
+        for simplex, p in self._branches.batches():
+            yield simplex, (self._psi[simplex] + 2 * np.pi * p[:, None]) / self._box
 
 
 def _products(table: np.ndarray, columns: np.ndarray, vectors: list[np.ndarray]) -> np.ndarray:

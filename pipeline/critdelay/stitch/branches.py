@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critdelay.stitch.points import expand
+from critdelay_solvers.model import expand
 
 _BATCH = 200_000
 

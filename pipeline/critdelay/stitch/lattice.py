@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from critdelay.stitch.effort import Effort
-from critdelay.stitch.points import Points, expand, length
+from critdelay.stitch.points import Points, length
 from critdelay.stitch.survey import Survey
 from critdelay_solvers.crossings import Status, wrap
-from critdelay_solvers.model import generic_phases
+from critdelay_solvers.model import expand, generic_phases
 
 _DEPTH = {2: 16, 3: 12}
 

@@ -52,9 +52,3 @@ def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def length(vectors: np.ndarray) -> np.ndarray:
     return np.sqrt(dot(vectors, vectors.conj()).real)
-
-
-def expand(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row number repeated counts[row] times, and 0 .. counts[row] - 1 beside it."""
-    rows = np.repeat(np.arange(len(counts)), counts)
-    return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]

@@ -20,10 +20,11 @@ from critdelay.store.stored import StoredSweep
 from critdelay.store.systems import as_read, fingerprint, pack
 from critdelay.sweeping.blas import one_blas_thread
 from critdelay.sweeping.fill import fill, missing_tasks
-from critdelay.sweeping.job import Job, check_method, make_job
+from critdelay.sweeping.job import Job, make_job
 from critdelay.sweeping.plan import check_size, default_grid, make_plan
 from critdelay.sweeping.workers import Workers
 from critdelay_solvers.errors import InputError
+from critdelay_solvers.methods import check_method
 
 TOLERANCE = 1e-4
 MEMORY_BYTES = 2**31
@@ -115,7 +116,7 @@ def run_request(
     if shard is None and not manifest.finished:
         manifest = finish(files, manifest, system)
     # Not read back: another run may have changed the store's settings, or even its system.
-    return StoredSweep(files, manifest, as_read(*system), files)
+    return StoredSweep(files, manifest, as_read(*system), files, request.job.problems)
 
 
 @cache

@@ -1,6 +1,6 @@
 """A stored sweep, as every later stage sees it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,12 +12,14 @@ from critdelay.inputs.system import DelaySystem
 from critdelay.store import groups
 from critdelay.store.chunks import load_chunk
 from critdelay.store.encoding import DOCUMENT, group_document
-from critdelay.store.files import Files, MemoryFiles
+from critdelay.store.files import Files, FolderFiles, MemoryFiles
 from critdelay.store.ledger import progress_of, read_receipts, tally
 from critdelay.store.manifest import Manifest, Progress, Settings, existing_manifest
 from critdelay.store.systems import SYSTEM, parameters_in, unpack
+from critdelay.sweeping.blas import one_blas_thread
 from critdelay_solvers.crossings import Crossings, Status
 from critdelay_solvers.errors import InputError, UndecidedError
+from critdelay_solvers.problem import Problem, prepare
 
 if TYPE_CHECKING:
     import xarray
@@ -34,6 +36,8 @@ class StoredSweep:
     _systems: groups.Group = field(repr=False)
     _output: Files = field(repr=False)
     """Where groups are written: the store itself, or memory if that is only being read."""
+    _prepared: Sequence[Problem] = field(default=(), repr=False)
+    """Each member's problem, where the sweep has just made them."""
     _selected: Mapping[str, int] = field(default_factory=dict)
 
     @property
@@ -62,6 +66,14 @@ class StoredSweep:
         self._member()
         return self.family.at(())
 
+    @cached_property
+    def problem(self) -> Problem:
+        """That system, ready for the solvers."""
+        if self._prepared:
+            return self._prepared[self._member()]
+        with one_blas_thread():
+            return prepare(self.system.matrices, self.system.neutral)
+
     def select(self, indices: Mapping[str, int]) -> "StoredSweep":
         """The part at one position on each of the named parameters' axes."""
         axes, chosen = self.parameters, dict(self._selected)
@@ -83,12 +95,15 @@ class StoredSweep:
         """The cube. Values are read when they are used."""
         import xarray
         from zarr.buffer.cpu import Buffer
-        from zarr.storage import MemoryStore
+        from zarr.storage import LocalStore, MemoryStore
 
         store: Any = self.location
         if isinstance(self._files, MemoryFiles):
             contents = self._files.contents.items()
             store = MemoryStore({k: Buffer.from_bytes(v) for k, v in contents}, read_only=True)
+        elif isinstance(self._files, FolderFiles):
+            # Given as text, a path is taken for a URL and ends at the first ';', '?' or '#'.
+            store = LocalStore(self._files.root, read_only=True)
         return xarray.open_zarr(store, zarr_format=3).isel(self._selected)
 
     def blocks(self) -> Iterator[tuple[np.ndarray, Crossings]]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from critdelay.inputs.system import DelaySystem
 from critdelay_solvers.crossings import Crossings
-from critdelay_solvers.errors import InputError
 from critdelay_solvers.methods import METHODS, choose, solve_nodes
 from critdelay_solvers.problem import Problem, prepare
 
@@ -28,12 +27,6 @@ class Job:
     def solve(self, member: int, phi: np.ndarray) -> Crossings:
         """The crossings of one member at the nodes `phi`, with both signs of omega."""
         return solve_nodes(self.problems[member], phi, self.method, self.axis)
-
-
-def check_method(method: str) -> None:
-    """Refuse an unknown name before any time is spent on preparing."""
-    if method not in ("auto", *METHODS):
-        raise InputError(f"unknown method {method!r}; use one of auto, {', '.join(METHODS)}.")
 
 
 def satisfies(used: str, asked: str) -> bool:

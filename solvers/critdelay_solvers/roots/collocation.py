@@ -1,5 +1,6 @@
 """The generator of the delay equation, discretised at Chebyshev points."""
 
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from critdelay_solvers.roots.equation import Equation
 
 def unknowns(equation: Equation, radius: float) -> int:
     """The size of the histories that resolve every root with |s| <= radius."""
-    return sum(C.shape[0] * degree for _, C, degree in _histories(equation, radius))
+    return sum(equation.reads[k].shape[0] * d for k, d in _degrees(equation, radius).items())
 
 
 def eigenvalues(equation: Equation, radius: float, count: int) -> np.ndarray:
@@ -30,33 +31,40 @@ def eigenvalues(equation: Equation, radius: float, count: int) -> np.ndarray:
         wanted *= 2
 
 
-def _histories(equation: Equation, radius: float) -> list[tuple[int, Any, int]]:
-    """For each delayed term: its index, the rows of the state that it reads, and a degree."""
-    reaches = {k: radius * equation.h[k] for k, C in enumerate(equation.reads) if k and C.shape[0]}
-    return [(k, equation.reads[k], int(0.6 * x + 3 * np.cbrt(x)) + 8) for k, x in reaches.items()]
+def _degrees(equation: Equation, radius: float) -> dict[int, int]:
+    """The degree of the history of each delayed term that reads anything."""
+    lengths = equation.h - equation.h[equation.parents]
+    reaches = {k: radius * lengths[k] for k, C in enumerate(equation.reads) if k and C.shape[0]}
+    return {k: int(0.6 * x + 3 * np.cbrt(x)) + 8 for k, x in reaches.items()}
 
 
 def _pencil(equation: Equation, radius: float) -> tuple[Any, Any]:
-    """Each delay keeps a history of only what it reads, at the Chebyshev points of [-h, 0)."""
+    """Each delay keeps a history of only what it reads, from where its parent's history ends."""
     kron, eye = (sp.kron, sp.eye_array) if equation.sparse else (np.kron, np.eye)
-    histories = _histories(equation, radius)
+    degrees = _degrees(equation, radius)
+    oldest = {k: np.eye(1, degree, degree - 1) for k, degree in degrees.items()}
     A, E = {(0, 0): equation.A[0]}, {(0, 0): equation.H[0]}
-    for j, (k, C, degree) in enumerate(histories, 1):
-        D, oldest = _differentiation(degree) * 2 / equation.h[k], np.eye(degree)[-1:]
-        A[j, 0], A[j, j] = kron(D[1:, :1], C), kron(D[1:, 1:], eye(C.shape[0]))
-        A[0, j], E[0, j] = kron(oldest, equation.A[k] @ C.T), kron(oldest, equation.H[k] @ C.T)
-        E[j, j] = eye(degree * C.shape[0])
-    sizes = [E[j, j].shape[0] for j in range(len(histories) + 1)]
-    zeros, block = (sp.csc_array, sp.block_array) if equation.sparse else (np.zeros, np.block)
+    for k, degree in degrees.items():
+        C, parent = equation.reads[k], equation.parents[k]
+        D = _differentiation(degree) * 2 / (equation.h[k] - equation.h[parent])
+        if parent:
+            A[k, parent] = kron(D[1:, :1] * oldest[parent], C @ equation.reads[parent].T)
+        else:
+            A[k, 0] = kron(D[1:, :1], C)
+        A[k, k], E[k, k] = kron(D[1:, 1:], eye(C.shape[0])), eye(degree * C.shape[0])
+        A[0, k], E[0, k] = (kron(oldest[k], M[k] @ C.T) for M in (equation.A, equation.H))
+    sizes = {k: E[k, k].shape[0] for k in (0, *degrees)}
+    return _assembled(A, sizes, equation.sparse), _assembled(E, sizes, equation.sparse)
 
-    def assembled(blocks: dict[tuple[int, int], Any]) -> Any:
-        numbered = list(enumerate(sizes))
-        whole = block(
-            [[blocks.get((i, j), zeros((r, c))) for j, c in numbered] for i, r in numbered]
-        )
-        return sp.csc_array(whole) if equation.sparse else whole
 
-    return assembled(A), assembled(E)
+def _assembled(blocks: dict[tuple[int, int], Any], sizes: dict[int, int], sparse: bool) -> Any:
+    if sparse:
+        return sp.block_array([[blocks.get((i, j)) for j in sizes] for i in sizes], format="csc")
+    ends = dict(zip(sizes, accumulate(sizes.values()), strict=True))
+    whole = np.zeros([sum(sizes.values())] * 2)
+    for (i, j), block in blocks.items():
+        whole[ends[i] - sizes[i] : ends[i], ends[j] - sizes[j] : ends[j]] = block
+    return whole
 
 
 def _differentiation(degree: int) -> np.ndarray:

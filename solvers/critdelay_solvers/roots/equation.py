@@ -8,9 +8,10 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from critdelay_solvers.conditioning import balancing_exponents, rescaled
+from critdelay_solvers.conditioning import balancing_exponents, dense_stack, rescaled
 
 _LARGEST_DENSE = 500  # states
+_COVERED = 1e-14  # the rounding error of projecting orthonormal rows
 
 
 class Equation(NamedTuple):
@@ -24,6 +25,8 @@ class Equation(NamedTuple):
     h: np.ndarray
     reads: list[Any]
     """For each term, orthonormal rows that span those of A[k] and H[k]; none for the first."""
+    parents: list[int]
+    """For each term, the latest earlier one that reads all that it reads; else 0."""
     scale: float
 
     @property
@@ -49,10 +52,14 @@ def equation_at(matrices: Sequence[Any], neutral: Sequence[Any] | None, h: np.nd
         A = [sp.csc_array(M) for M in matrices]
         H = [sp.csc_array(M) for M in (sp.eye_array(n), *(neutral or [(n, n)] * (terms - 1)))]
     else:
-        A, H = _stacked(matrices), _stacked([np.eye(n), *(neutral or np.zeros((terms - 1, n, n)))])
-        # Couplings that run one way only do not affect the roots.
-        labels = connected_components(A.any(axis=0) | H.any(axis=0), connection="strong")[1]
-        A, H = (M * (labels[:, None] == labels) for M in (A, H))
+        A, H = (
+            dense_stack(matrices),
+            dense_stack([np.eye(n), *(neutral or np.zeros((terms - 1, n, n)))]),
+        )
+        if not (linked := A.any(axis=0) | H.any(axis=0)).all():
+            # Couplings that run one way only do not affect the roots.
+            labels = connected_components(linked, connection="strong")[1]
+            A, H = (M * (labels[:, None] == labels) for M in (A, H))
         exponents = balancing_exponents(A, H if neutral else None)
         A, H = rescaled(A, exponents), rescaled(H, exponents)
     scale = float(sum(abs(M).sum(axis=0).max() for M in A) or 1 / (h.max() or 1))
@@ -63,7 +70,7 @@ def equation_at(matrices: Sequence[Any], neutral: Sequence[Any] | None, h: np.nd
     reads = [None, *(row_basis(a / scale, b) for a, b in zip(A[1:], H[1:], strict=True))]
     if n <= _LARGEST_DENSE:
         A, H = np.array(A), np.array(H)
-    return Equation(A, H, distinct, reads, scale)
+    return Equation(A, H, distinct, reads, _parents(reads), scale)
 
 
 def row_basis(A: Any, H: Any) -> Any:
@@ -78,8 +85,13 @@ def row_basis(A: Any, H: Any) -> Any:
     return sp.csr_array(scipy.linalg.orth(both[rows][:, columns].toarray().T).T) @ picks
 
 
-def _stacked(matrices: Sequence[Any]) -> np.ndarray:
-    return np.array([M.toarray() if sp.issparse(M) else M for M in matrices])
+def _parents(reads: list[Any]) -> list[int]:
+    def covers(wide: Any, C: Any) -> bool:
+        return bool(wide.shape[0] and C.shape[0] and abs(C - C @ wide.T @ wide).max() < _COVERED)
+
+    return [
+        max((j for j in range(1, k) if covers(reads[j], C)), default=0) for k, C in enumerate(reads)
+    ]
 
 
 def _combine(weights: np.ndarray, matrices: Any) -> Any:
