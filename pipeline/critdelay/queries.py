@@ -85,7 +85,10 @@ def roots(system: Any, delays: Any = None, count: int = 10) -> np.ndarray:
         raise InputError(f"delays has shape {point.shape}; give one vector of {system.m} delays.")
     if not isinstance(count, Integral) or count < 0:
         raise InputError(f"count is {count!r}; give a whole number, 0 or more.")
-    return rightmost_roots(system.matrices, system.neutral, point, int(count))
+    found, doubts = rightmost_roots(system.matrices, system.neutral, point, int(count))
+    for text in doubts:
+        warnings.warn(text, CritdelayWarning, stacklevel=2)
+    return found
 
 
 def _problem(source: Any) -> Problem:

@@ -91,3 +91,16 @@ def test_the_sparse_count_equals_the_dense_one(drift, growth):
         np.pi * np.arange(1, n + 1) / (n + 1)
     )
     assert count_unstable(A, largest_dense=0) == (exact > 0).sum()
+
+
+@pytest.mark.filterwarnings("error")
+def test_roots_says_when_a_distant_resonance_may_have_escaped_it():
+    heat = cd.example("paper_heat", n=600)
+    assert counts_by_roots(heat, [[0.01] * 3]) == [0]
+    fast = [[[-1, 5e4], [-5e4, -1]], [[4, 0], [0, 0]], np.zeros((2, 2)), np.zeros((2, 2))]
+    pairs = zip(heat.matrices, fast, strict=True)
+    plant = cd.DelaySystem([sp.block_diag([A, np.array(B)]) for A, B in pairs])
+    delays = [2 * np.pi / 5e4, 0.01, 0.01]
+    assert count_by_winding(prepare(plant.matrices), np.array([delays])) == [2]
+    with pytest.warns(cd.CritdelayWarning, match="may resonate at up to omega = 5e"):
+        cd.roots(plant, delays, 0)

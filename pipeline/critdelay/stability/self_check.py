@@ -42,10 +42,14 @@ def self_check(
         :: 1 if system.n < 100 else 4
     ]:
         try:
-            roots = rightmost_roots(system.matrices, system.neutral, point, 0)
+            roots, doubts = rightmost_roots(system.matrices, system.neutral, point, 0)
         except UndecidedError:
             continue
+        unstable = (roots.real > 0).sum()
+        # A list that may be incomplete can contradict only a lower count.
+        if doubts and unstable < counted:
+            continue
         compared += 1
-        if (roots.real > 0).sum() != counted:
+        if unstable != counted:
             disagreements.append(point.tolist())
     return Check(compared, disagreements)

@@ -1,12 +1,11 @@
 """Choose how much of the spectrum to resolve, and list it."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from critdelay_solvers.errors import CritdelayWarning, UndecidedError
+from critdelay_solvers.errors import UndecidedError
 from critdelay_solvers.roots import extent
 from critdelay_solvers.roots.collocation import eigenvalues, unknowns
 from critdelay_solvers.roots.equation import Equation, equation_at
@@ -14,27 +13,26 @@ from critdelay_solvers.roots.newton import polished
 
 _LARGEST_GENERATOR = 4000
 _COMFORTABLE_GENERATOR = 600  # more is spent only on unstable roots and the rightmost one
+_FRAGILE = (
+    "the difference part is not strongly stable, so roots of ever higher frequency may lie "
+    "further right than those listed."
+)
 
 
 def rightmost_roots(
     matrices: Sequence[Any], neutral: Sequence[Any] | None, delays: np.ndarray, count: int
-) -> np.ndarray:
+) -> tuple[np.ndarray, list[str]]:
     """Every root with Re s >= 0, and the next ones up to `count` in all, by falling real part.
 
     The list has no gaps: it ends early where the next roots are too costly to resolve, or where
-    the chains of a neutral system begin.
+    the chains of a neutral system begin. With it come any reasons to doubt that it is complete.
     """
     equation = equation_at(matrices, neutral, delays)
     radius, longest = extent.radius(equation, 0.0), equation.h.max() or 1 / equation.scale
     if np.isinf(radius):
-        warnings.warn(
-            "the difference part is not strongly stable, so roots of ever higher frequency may "
-            "lie further right than those listed.",
-            CritdelayWarning,
-            stacklevel=3,
-        )
         radius = max(4 * equation.scale, 40 / longest)
-        return _rightmost(polished(equation, eigenvalues(equation, radius, count), radius), count)
+        roots = polished(equation, eigenvalues(equation, radius, count), radius)
+        return _rightmost(roots, count), [_FRAGILE]
     if unknowns(equation, radius) > _LARGEST_GENERATOR:
         raise UndecidedError(
             f"roots with |s| up to {radius:.3g} at a delay of {equation.h.max():g} need "
@@ -62,7 +60,7 @@ def rightmost_roots(
     near_zero = np.abs(values) < 0.1 * equation.pace
     wanted = near_zero | (values.real >= left - 1e-4 * np.abs(values) - 1e-4 * equation.pace)
     roots = polished(equation, values[wanted], radius)
-    return _rightmost(roots[roots.real >= left], count)
+    return _rightmost(roots[roots.real >= left], count), extent.doubts(equation)
 
 
 def _widened(
