@@ -1,13 +1,14 @@
 """A chart of root counts, against peers that solve for the roots at each pixel."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 import critdelay as cd
-from benchmarks.measure import Row, duration, seconds
+from benchmarks.measure import Row, duration, in_turns
 
-PIXELS, SAMPLE = 200, 150
+PIXELS, SAMPLE, ROUNDS = 200, 150, 9
 
 # Haag, Muenz and Allgoewer 2009, example 7.
 SIPAHI_OLGAC = cd.DelaySystem(
@@ -32,16 +33,16 @@ def _chart(system: cd.DelaySystem, box: float) -> Row:
     def chart() -> np.ndarray:
         return cd.sweep(system, box, workers=1).unstable_roots(pixels)
 
-    ours, some = seconds(chart, 5), np.random.default_rng(0).choice(len(pixels), SAMPLE, False)
-    peers = {
-        name: seconds(lambda: [count(h) for h in pixels[some]], 3) * len(pixels) / SAMPLE  # noqa: B023
-        for name, count in _peers(system).items()
-    }
+    some = np.random.default_rng(0).choice(len(pixels), SAMPLE, False)
+    solvers = _peers(system)
+    samples = [partial(_counts, count, pixels[some]) for count in solvers.values()]
+    ours, *theirs = in_turns([chart, *samples], ROUNDS)
+    peers = {name: t * len(pixels) / SAMPLE for name, t in zip(solvers, theirs, strict=True)}
     fastest = min(peers, key=lambda name: peers[name])
     counts = chart()[some]
     agreement = ", ".join(
-        f"{name} on {(counts == [count(h) for h in pixels[some]]).sum()}"
-        for name, count in _peers(system).items()
+        f"{name} on {(counts == _counts(count, pixels[some])).sum()}"
+        for name, count in solvers.items()
     )
     baseline = f"{fastest}: {duration(peers[fastest])}, scaled from {SAMPLE} pixels"
     baseline += f" (agreeing: {agreement})"
@@ -59,6 +60,10 @@ def _peers(system: cd.DelaySystem) -> dict[str, Callable[[np.ndarray], int]]:
         "tdscontrol": lambda h: _unstable(tdscontrol.roots(tdscontrol.tds(listed, [0, *h]), 0.0)),
         "tdcpy": lambda h: _unstable(tdcpy.roots(tdcpy.RDDE(stacked, np.r_[0, h]), r=0.0)[0]),
     }
+
+
+def _counts(count: Callable[[np.ndarray], int], pixels: np.ndarray) -> list[int]:
+    return [count(h) for h in pixels]
 
 
 def _unstable(roots: list[complex]) -> int:

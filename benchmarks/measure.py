@@ -3,7 +3,8 @@
 import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from statistics import median
 from time import perf_counter
 from typing import NamedTuple
 
@@ -29,6 +30,14 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(perf_counter() - began)
     return min(times)
+
+
+def in_turns(works: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+    """The median seconds of each, run in turn so that a drifting machine slows all alike."""
+    for work in works:
+        work()
+    times = [[seconds(work, 1) for work in works] for _ in range(rounds)]
+    return [median(column) for column in zip(*times, strict=True)]
 
 
 def in_new_process(setup: str, work: str) -> tuple[float, float]:
