@@ -86,3 +86,26 @@ def test_a_history_that_continues_another_loses_no_root(gap):
     shift = found.real.min() - 1e-3
     shifted = [np.array([[x]]) for x in (a - shift, *np.exp(-shift * np.array(delays)) * [b, c])]
     assert count_unstable(prepare(shifted), np.array([delays])) == len(found)
+
+
+@pytest.mark.parametrize("m", [4, 6, 9])
+def test_roots_that_need_many_phases_to_line_up_are_found(m):
+    # With equal delays this is x' = -0.9 m x - m x(t - h).
+    delays = 3 + 1e-3 * np.arange(m)
+    exact = -0.9 * m + lambertw(-3 * m * np.exp(2.7 * m), np.arange(-40, 40)) / 3
+    plant = cd.DelaySystem([-0.9 * m, *[-1] * m])
+    assert counts_by_roots(plant, [delays]) == [(exact.real > 0).sum()] != [0]
+
+
+@pytest.mark.parametrize("gain", [0.8, 0.9, 0.97])
+def test_roots_on_the_narrow_peak_of_a_neutral_system_are_found(gain):
+    plant = cd.quasi_polynomial([[1, 1, 0], [1, 1], [gain, 0, 0]])
+    points = np.random.default_rng(0).uniform(0, 2, (12, 2))
+    counted = count_unstable(prepare(plant.matrices, plant.neutral), points)
+    assert counted.any()
+    np.testing.assert_array_equal(counts_by_roots(plant, points), counted)
+
+
+def test_an_empty_list_of_roots_is_explained():
+    with pytest.warns(cd.CritdelayWarning, match="no root has Re s >= 0, and none is listed"):
+        assert not len(cd.roots(cd.DelaySystem([-1, -0.2], [0.95]), 1))

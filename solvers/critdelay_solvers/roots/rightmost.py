@@ -60,7 +60,13 @@ def rightmost_roots(
     near_zero = np.abs(values) < 0.1 * equation.pace
     wanted = near_zero | (values.real >= left - 1e-4 * np.abs(values) - 1e-4 * equation.pace)
     roots = polished(equation, values[wanted], radius)
-    return _rightmost(roots[roots.real >= left], count), extent.doubts(equation)
+    roots, doubts = _rightmost(roots[roots.real >= left], count), extent.doubts(equation)
+    if count and not len(roots):
+        doubts.append(
+            f"no root has Re s >= {left:.3g}, and none is listed: those further left are too "
+            "costly to resolve, or lie in the chains of a neutral system."
+        )
+    return roots, doubts
 
 
 def _widened(
