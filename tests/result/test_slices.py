@@ -68,3 +68,24 @@ def test_one_known_and_one_uncertain_delay(seed, neutral):
 def test_a_bad_slice_is_refused(held, cause):
     with pytest.raises(cd.InputError, match=cause):
         swept("neuron").slice(held)
+
+
+@pytest.mark.filterwarnings("ignore:s = 0")
+@pytest.mark.parametrize("held", [(2, 2), (1, 1), (1, 1.3), (0.7, 3)])
+def test_holding_delays_keeps_a_permanent_root_at_zero(held):
+    result = cd.sweep(cd.DelaySystem([-1, 1, -1, 1]), 4, grid=4, refine=False)
+    ray = result.slice(h1=held[0], h2=held[1]).margin()
+    assert list(ray.fixed_on_axis) == [0]
+    for h3 in np.linspace(0.11, 3.9, 12):
+        stable = not (cd.roots(result.system, [*held, h3], 0).real > 0).any()
+        assert any(lo < h3 < hi for lo, hi in ray.stable_intervals) == stable
+
+
+def test_a_platoon_has_the_slice_of_one_vehicle():
+    def intervals(cars):
+        follows = np.eye(cars) - np.eye(cars, k=-1)
+        gains = [np.kron(follows, [[0, 0], row]) for row in ([-1, 0], [0, -2])]
+        plant = cd.DelaySystem([np.kron(np.eye(cars), [[0, 1], [0, 0]]), *gains])
+        return cd.sweep(plant, 2, grid=4, refine=False).slice(h1=1).stable_intervals()
+
+    np.testing.assert_allclose(intervals(8), intervals(1), rtol=1e-10)
