@@ -97,3 +97,11 @@ def test_a_small_sweep_loads_neither_dask_nor_xarray():
 def test_a_bad_argument_is_named(options, complaint):
     with pytest.raises(cd.InputError, match=complaint):
         cd.sweep(SCALAR, **options)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::critdelay.CritdelayWarning")
+def test_a_member_with_a_singular_difference_part_does_not_block_its_family():
+    family = cd.sweep(lambda k: cd.DelaySystem([-1, -2], [k]), 4, parameters={"k": [-1, 0]})
+    assert family.sel(k=-1).summary()["verdict"] == "not strongly stable"
+    assert "Note: at k = -1: the difference part" in family.report()
+    assert family.summary()["members"][1]["margin"] == pytest.approx(2 * np.pi / 3**1.5)

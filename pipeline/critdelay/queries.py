@@ -18,7 +18,7 @@ from critdelay_solvers.errors import CritdelayWarning, InputError, UndecidedErro
 from critdelay_solvers.methods import choose, solve_nodes
 from critdelay_solvers.pencil import UnitEigenvalue, unit_eigenvalues
 from critdelay_solvers.problem import Problem, prepare
-from critdelay_solvers.ray.answer import Ray, reservations
+from critdelay_solvers.ray.answer import Ray
 from critdelay_solvers.ray.intervals import solve_ray
 
 
@@ -57,7 +57,7 @@ def margin(system: Any, direction: Any = None, max_delay: Any = None, method: st
     problem = _problem(system)
     direction, limit = check_direction(direction, problem.m), check_max_delay(max_delay, 1)
     ray = solve_ray(problem, direction, limit[0] if limit else None, method)
-    for text in (*reservations(ray.strongly_stable, ray.fixed_on_axis), *ray.doubts):
+    for text in (*ray.notes, *ray.doubts):
         warnings.warn(text, CritdelayWarning, stacklevel=2)
     return ray
 

@@ -9,7 +9,7 @@ from critdelay_solvers.crossings import Crossings, Status, centred, wrap
 from critdelay_solvers.eigenvalue import nearest
 from critdelay_solvers.model import Model, batches
 from critdelay_solvers.polish import onto_critical_set
-from critdelay_solvers.tolerances import GENERIC, SAME_PHASE, SHALLOW, SHIFT, WIDEST
+from critdelay_solvers.tolerances import FLATTEST, GENERIC, SAME_PHASE, SHALLOW, SHIFT, WIDEST
 
 _FOLD_REACH = 1e-2  # radians from a candidate to its extremum
 
@@ -55,7 +55,9 @@ def accept(model: Model, base: np.ndarray, direction: np.ndarray, found: Candida
         # Beside a branch point, even so small a move in t changes omega.
         values = np.linalg.eigvals(model.explicit(base[points.line[j]]))
         omega[j] = values[np.abs(values - 1j * omega[j]).argmin()].imag
-    omega[_at_rest(model, base, direction, points)] = 0
+    at_rest = _at_rest(model, base, direction, points)
+    # Where a root grazes s = 0, the spectra on either side differ by rounding alone.
+    omega[at_rest], jump[at_rest & hard] = 0, 0
     residual = np.zeros(len(t))
     return Crossings(
         points.line, omega, t, residual, multiplicity, jump, points.gradient, status
@@ -157,7 +159,7 @@ def _at_rest(model: Model, base: np.ndarray, direction: np.ndarray, points: _Poi
     speed = points.gradient @ direction
     blur = np.minimum(4 * points.noise + np.abs(speed) * points.width, _widest(model))
     at_rest = np.abs(points.omega) <= blur
-    flat = ~points.simple & ~at_rest & (np.abs(points.omega) < _FOLD_REACH * np.abs(speed.imag))
+    flat = ~points.simple & ~at_rest & (np.abs(points.omega) < FLATTEST * np.abs(speed.imag))
     if flat.any():
         some = points.take(flat)
         t = some.t - some.omega / speed.imag[flat] / 2

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from critdelay_solvers.grazing import grazing
 from critdelay_solvers.inertia import eigenbasis, free_box
 from critdelay_solvers.polish import onto_critical_set
 from critdelay_solvers.problem import Problem
@@ -53,8 +54,9 @@ def examine(problem: Problem, boxes: tuple[np.ndarray, float, float]) -> Verdict
     # Where a root only touches s = 0, rounding blurs omega = 0 by the square root of the noise.
     g, noise = found.eigenvalue.gradient, found.eigenvalue.noise
     slope, speed = np.linalg.norm(g.real, axis=1), np.linalg.norm(g, axis=1)
-    crossing = found.converged & (found.omega**2 > 1e3 * noise * speed)
-    crossing |= found.converged & (np.abs(found.omega) * slope > 100 * noise * speed)
+    crossing = found.omega**2 > 1e3 * noise * speed
+    crossing |= np.abs(found.omega) * slope > 100 * noise * speed
+    crossing &= found.converged & ~grazing(problem.core, *points)
     return Verdicts(free, plain, *(column[crossing] for column in points))
 
 

@@ -21,6 +21,14 @@ class Candidates(NamedTuple):
     omega: np.ndarray
 
 
+class UnsolvedLinesError(np.linalg.LinAlgError):
+    """A failure that names its lines, so that the others need not be searched for by halving."""
+
+    def __init__(self, reason: str, lines: np.ndarray) -> None:
+        super().__init__(reason)
+        self.lines = lines
+
+
 def by_line(found: Iterable[list[tuple[float, float]]]) -> Candidates:
     """Candidates from a list of (t, omega) for each line."""
     rows = [(line, *pair) for line, pairs in enumerate(found) for pair in pairs]

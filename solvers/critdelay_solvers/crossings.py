@@ -22,8 +22,8 @@ class Status(IntEnum):
         return {
             Status.UNSOLVED: "not solved yet; run the sweep again to finish it",
             Status.SOLVED: "solved: every crossing is listed",
-            Status.SINGULAR: "singular: a root stays on the imaginary axis whatever theta is, "
-            "and only the isolated crossings are listed; move phi slightly",
+            Status.SINGULAR: "singular: a root stays on the imaginary axis whatever theta is, or "
+            "one of a neutral system is infinite, so crossings may be missing; move phi slightly",
             Status.FAILED: "no method gave a consistent set of crossings; "
             "move phi slightly or rescale the matrices",
         }[self]

@@ -9,7 +9,7 @@ import psutil
 
 from critdelay_solvers import krylov, pencil, reduced, scalar, scan, search
 from critdelay_solvers.accept import accept
-from critdelay_solvers.candidates import Candidates
+from critdelay_solvers.candidates import Candidates, UnsolvedLinesError
 from critdelay_solvers.crossings import Crossings, Status
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.model import Model, batches
@@ -107,6 +107,8 @@ def solve_lines(
             for seconds, other in _ranked(problem.unprojected, direction):
                 if seconds < _LONGEST_RETRY:
                     found = _retry(problem.unprojected, base[rows], direction, other, found)
+        if (failed := found.status == Status.FAILED).any() and not problem.strongly_stable:
+            found.status[failed] = Status.SINGULAR
         parts.append(found)
     return Crossings.join(parts)
 
@@ -131,9 +133,14 @@ def _ranked(problem: Problem, direction: np.ndarray) -> list[tuple[float, str]]:
 
 
 def _retry(
-    problem: Problem, base: np.ndarray, direction: np.ndarray, method: str, found: Crossings
+    problem: Problem,
+    base: np.ndarray,
+    direction: np.ndarray,
+    method: str,
+    found: Crossings,
+    hopeful: np.ndarray | bool = True,
 ) -> Crossings:
-    failed = np.flatnonzero(found.status == Status.FAILED)
+    failed = np.flatnonzero((found.status == Status.FAILED) & hopeful)
     if not len(failed):
         return found
     again = _attempt(problem, base[failed], direction, method)
@@ -151,6 +158,10 @@ def _attempt(problem: Problem, base: np.ndarray, direction: np.ndarray, method: 
         residual = problem.residual(
             base[found.node] + found.theta[:, None] * direction, found.omega
         )
+    except UnsolvedLinesError as error:
+        status = np.full(len(base), Status.FAILED, np.int8)
+        none = Crossings.none(problem.m, status)
+        return _retry(problem, base, direction, method, none, ~error.lines)
     except np.linalg.LinAlgError:
         if len(base) == 1:
             return Crossings.none(problem.m, np.array([Status.FAILED], np.int8))

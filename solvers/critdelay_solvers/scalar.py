@@ -25,7 +25,9 @@ def scalar(model: Model, base: np.ndarray, direction: np.ndarray) -> Candidates:
     half = np.arccos(cosine.clip(-1, 1))
     t = (np.angle(swing[line])[:, None] + half[:, None] * [-1, 1]).ravel()
     line, z = np.repeat(line, 2), np.exp(-1j * t)
-    return Candidates(line, t, ((f[line] + a * z) / (e[line] + b * z)).imag)
+    # Where the mass vanishes, omega is infinite.
+    finite = np.abs(mass := e[line] + b * z) > ROUNDING
+    return Candidates(line[finite], t[finite], ((f[line] + a * z)[finite] / mass[finite]).imag)
 
 
 def cost(model: Model, direction: np.ndarray) -> tuple[float, float]:

@@ -6,7 +6,7 @@ certified to skip no crossing.
 
 import numpy as np
 
-from critdelay_solvers.candidates import Candidates
+from critdelay_solvers.candidates import Candidates, UnsolvedLinesError
 from critdelay_solvers.inertia import eigenbasis, free_steps
 from critdelay_solvers.model import Model, batches
 from critdelay_solvers.polish import onto_critical_set
@@ -35,13 +35,15 @@ def search(
     values = np.linalg.eigvals(
         model.explicit(base + (start + GENERIC * (high[0] - low[0])) * direction)
     )
-    if np.abs(values.real).min() <= INVARIANT / 100 * model.scale:
-        raise np.linalg.LinAlgError("an eigenvalue stays on the imaginary axis")
+    if (stuck := np.abs(values.real).min(axis=1) <= INVARIANT / 100 * model.scale).any():
+        raise UnsolvedLinesError("an eigenvalue stays on the imaginary axis", stuck)
     found, effort, t = [], np.zeros(len(base)), (low + high) / 2
     while len(line):
         effort += np.bincount(line, minlength=len(base))
-        if effort.max() > _EFFORT * model.n * max(turns, 1):
-            raise np.linalg.LinAlgError("the certified steps have stalled")
+        stuck[line] = effort[line] > _EFFORT * model.n * max(turns, 1)
+        line, low, high, t = (column[~stuck[line]] for column in (line, low, high, t))
+        if not len(line):
+            break
         parts = [
             _look(model, base[line[rows]] + t[rows, None] * direction, direction, hop)
             for rows in batches(len(t), 8 * model.m * model.n**2)
@@ -67,6 +69,8 @@ def search(
         predicted = origin[:, None] + offsets, values.imag[parent] + offsets * rates.imag[parent]
         gap, target = _aim(model, base[line], direction, low, high, *predicted)
         t[gap] = target
+    if stuck.any():
+        raise UnsolvedLinesError("the certified steps have stalled", stuck)
     return Candidates(*map(np.concatenate, zip(*found, strict=True)))
 
 

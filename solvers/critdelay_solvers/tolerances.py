@@ -32,6 +32,10 @@ SAME_PHASE = 1e-9
 WIDEST = 1e-4
 """Crossings further apart than this are two, however badly they are conditioned."""
 
+FLATTEST = 1.2
+"""The phase over which a root that only grazes s = 0 may stay within rounding of the axis. Under
+a Butterworth filter of gain 1 and order 8, it does so for 0.9."""
+
 ILL_CONDITIONED = 1e-5
 """An answer whose crossings rounding could move by more than this comes with a warning."""
 

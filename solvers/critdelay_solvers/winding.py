@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from critdelay_solvers.errors import InputError, UndecidedError
-from critdelay_solvers.model import Model, batches, expand
+from critdelay_solvers.model import Model, batches, combine, expand
 from critdelay_solvers.problem import Problem
 from critdelay_solvers.tolerances import EPS, ROUNDING
 
@@ -48,8 +48,8 @@ def count_unstable(problem: Problem, delays: np.ndarray) -> np.ndarray:
     Above the highest frequency there is no crossing for any phases, so they can be frozen, and
     the rest of the turn follows from eigenvalues.
     """
-    model, paths = problem.core, _paths(problem, delays)
-    turn = _turns(model, paths)
+    model, paths, zeros = problem.core, _paths(problem, delays), problem.zero_multiplicity
+    turn = _turns(model, paths, zeros)
     while len(rows := np.flatnonzero(np.isnan(turn))):
         # Rounding blurs a multiple root widely, so the path must keep further off.
         paths.margin[rows] *= 8
@@ -59,7 +59,7 @@ def count_unstable(problem: Problem, delays: np.ndarray) -> np.ndarray:
                 "errors hide on which side of the imaginary axis some roots lie; move the delays "
                 "a little, or remove the system's fastest modes."
             )
-        turn[rows] = _turns(model, paths.take(rows))
+        turn[rows] = _turns(model, paths.take(rows), zeros)
     for some in batches(len(delays), model.n**2):
         top = paths.top[some, None]
         phases = top * delays[some]
@@ -85,7 +85,7 @@ def _paths(problem: Problem, h: np.ndarray) -> _Paths:
     return _Paths(h, top, unit, margin, detour)
 
 
-def _turns(model: Model, paths: _Paths) -> np.ndarray:
+def _turns(model: Model, paths: _Paths, zeros: int) -> np.ndarray:
     """The turn of arg det M along each path; NaN where rounding hides it.
 
     Paths are cut until, over each piece, M = M_middle (I + X) with ||X||_F <= 0.7. Then
@@ -99,12 +99,13 @@ def _turns(model: Model, paths: _Paths) -> np.ndarray:
             pending.append((pieces[0][size:], pieces[1][size:], pieces[2][size:]))
         row, low, high = (column[:size] for column in pieces)
         some = paths.take(row)
-        inverse, reach, proved = _reach(model, some, low, high)
+        inverse, reach, proved = _reach(model, some, zeros, low, high)
         turn[row[np.isnan(reach)]] = np.nan
         if (done := (high - low) / 2 <= reach).any():
-            M = some.take(done).at(model, np.stack([low[done], high[done]]))[1]
+            s, M = some.take(done).at(model, np.stack([low[done], high[done]]))
             sign = np.linalg.slogdet(M)[0] if model.n > 1 else M[..., 0, 0]
-            guess = np.einsum("pij,pji->p", inverse[done], M[1] - M[0]).imag * proved[done]
+            guess = np.einsum("pij,pji->p", inverse[done], M[1] - M[0]).imag
+            guess = np.where(proved[done], guess, zeros * np.angle(s[1] / s[0]))
             rest = np.angle(sign[1] * sign[0].conj() * np.exp(-1j * guess))
             np.add.at(turn, row[done], guess + rest)
         if len(left := np.flatnonzero(~done & ~np.isnan(turn[row]))):
@@ -120,12 +121,13 @@ def _turns(model: Model, paths: _Paths) -> np.ndarray:
 
 
 def _reach(
-    model: Model, paths: _Paths, low: np.ndarray, high: np.ndarray
+    model: Model, paths: _Paths, zeros: int, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """At each piece's middle: M^-1, how far it serves on either side, and whether that is proved.
 
     At a distance d from a root of multiplicity k, the proved reach shrinks like d^k and would never
-    get past. There, log det M is allowed to change by a twentieth instead.
+    get past. There, log det M may change by a twentieth instead, beyond the known change that
+    the permanent roots at s = 0 make.
     """
     s, M = paths.at(model, (low + high) / 2)
     inverse, half = _inverse(M), (high - low) / 2
@@ -139,7 +141,7 @@ def _reach(
     proved = half <= reach
     if len(short := np.flatnonzero(~proved & (half < _GENTLE * paths.unit))):
         there = model, paths.h[short], s[short], inverse[short]
-        reach[short] = np.maximum(reach[short], _gentle(*there, terms[short]))
+        reach[short] = np.maximum(reach[short], _gentle(*there, terms[short], zeros))
         hidden = ~(_blur(*there) < _BLURRED) | (half[short] < 4 * np.spacing(high[short]))
         reach[short[hidden]] = np.nan
     return inverse, reach, proved
@@ -158,15 +160,20 @@ def _inverse(M: np.ndarray) -> np.ndarray:
 
 
 def _gentle(
-    model: Model, h: np.ndarray, s: np.ndarray, inverse: np.ndarray, terms: np.ndarray
+    model: Model, h: np.ndarray, s: np.ndarray, inverse: np.ndarray, terms: np.ndarray, zeros: int
 ) -> np.ndarray:
-    """A step that is short beside the first two derivatives of log det M."""
+    """A step that is short beside the first two derivatives of log(det M / s^zeros)."""
     weights = h * np.exp(-s[:, None] * h)
-    slope = inverse @ model.mass(-1j * s[:, None] * h) + np.einsum("pk,pkij->pij", weights, terms)
-    first = np.abs(np.einsum("pii->p", slope))
-    second = np.abs(np.einsum("pij,pji->p", slope, slope))
-    second += np.abs(np.einsum("pk,pkii->p", h * weights, terms))
-    return _GENTLE / (np.maximum(first, np.sqrt(second)) + np.finfo(float).tiny)
+    slope = np.einsum("pk,pkij->pij", weights, terms)
+    bend = np.einsum("pk,pkii->p", h * weights, terms)
+    if model.H is None:
+        slope += inverse
+    else:
+        slope += inverse @ model.mass(-1j * s[:, None] * h)
+        bend += 2 * np.einsum("pij,pji->p", inverse, combine(weights, model.H))
+    first = np.einsum("pii->p", slope) - zeros / s
+    second = zeros / s**2 - np.einsum("pij,pji->p", slope, slope) - bend
+    return _GENTLE / (np.maximum(np.abs(first), np.abs(second) ** 0.5) + np.finfo(float).tiny)
 
 
 def _blur(model: Model, h: np.ndarray, s: np.ndarray, inverse: np.ndarray) -> np.ndarray:
@@ -181,10 +188,9 @@ def _blur(model: Model, h: np.ndarray, s: np.ndarray, inverse: np.ndarray) -> np
 
 def _times(stack: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """stack[p] @ matrices[k] for all p and k, as one matrix product."""
-    count, n = stack.shape[:2]
-    return (
-        (stack.reshape(-1, n) @ np.hstack(list(matrices))).reshape(count, n, -1, n).swapaxes(1, 2)
-    )
+    count, n, m = *stack.shape[:2], len(matrices)
+    flat = stack.reshape(-1, n) @ np.hstack(list(matrices))
+    return flat.reshape(count, n, m, n).swapaxes(1, 2)
 
 
 def _size(matrices: np.ndarray) -> np.ndarray:

@@ -42,6 +42,11 @@ class Passage(NamedTuple):
         step = 1e-30 * self.unit
         return self(delays[..., None, :] + 1j * step * np.eye(delays.shape[-1])).imag / step
 
+    def holds(self, delays: np.ndarray) -> bool:
+        """Whether it vanishes here, or so nearby that `along` would not tell."""
+        slope = np.abs(self.gradient(delays)).sum() * self.unit
+        return bool(abs(self(delays)) <= 2 * _NOISE * slope + _NOISE / 1000)
+
     def along(self, start: np.ndarray, direction: np.ndarray) -> np.ndarray:
         """The t > 0 at which it vanishes on start + t * direction."""
         degree, unit = self.powers.sum(axis=1).max(), self.unit / np.abs(direction).max()

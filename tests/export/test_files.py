@@ -120,7 +120,7 @@ def test_nothing_stable_is_exported_after_a_failed_self_check(name, what, tmp_pa
         (lambda: swept("two"), "a.ply", None, "cannot hold curves"),
         (lambda: swept("two"), "a.csv", "surfaces", "choose curves or regions"),
         (lambda: swept("three"), "a.csv", None, "cannot hold surfaces"),
-        (lambda: swept("doomed_three"), "a.stl", "boundary", "no boundary mesh"),
+        (lambda: swept("doomed_three"), "a.stl", "boundary", "holds no boundary"),
         (lambda: swept("four"), "a.csv", None, "hold all but one or two"),
         (gains, "a.csv", None, "select one value"),
     ],

@@ -64,12 +64,6 @@ def test_a_permanent_zero_root_is_reported_and_real_roots_may_pass_it(plant, lim
     np.testing.assert_allclose(intervals, [(0, limit or 1)], rtol=1e-7)
 
 
-def test_terms_that_cancel_on_the_ray_leave_a_permanent_root():
-    plant = cd.DelaySystem([[[0, 1], [-4, 0]], [[0, 0], [1, 0]], [[0, 0], [-1, 0]]])
-    with pytest.warns(cd.CritdelayWarning, match=r"s = \+-2i is a permanent root"):
-        assert not len(cd.margin(plant, (1, 1), 5).delays)
-
-
 def test_a_fragile_neutral_system_has_no_stable_interval():
     with pytest.warns(cd.CritdelayWarning, match="arbitrarily small errors"):
         assert cd.stable_intervals(system("neutral_fragile"), (1, 2), 3) == []
@@ -91,3 +85,12 @@ def test_sparse_whole_number_systems_with_all_their_coincidences(first):
         ray, t = cd.margin(plant, max_delay=4), rng.uniform(0, 4, (3, 1))
         expected = ray.unstable_after_zero + (t > ray.delays) @ (ray.change * (ray.delays > 0))
         np.testing.assert_array_equal(counts_by_roots(plant, t), expected)
+
+
+def test_a_ray_that_lies_on_a_critical_curve_is_not_stable():
+    # The delayed terms cancel on the diagonal, and leave an undamped oscillator.
+    plant = cd.quasi_polynomial([[1, 0, 2], [-1], [1]])
+    with pytest.warns(cd.CritdelayWarning, match="every point of the ray is critical"):
+        ray = cd.margin(plant, (1, 1), 4)
+    assert (ray.margin, ray.stable_intervals, len(ray.fixed_on_axis)) == (0, [], 0)
+    assert not cd.margin(plant, (1, 2), 4).critical_throughout

@@ -164,3 +164,9 @@ def test_a_large_batch_gets_the_counts_that_each_point_gets_alone(plant, box):
     expected = analysis.count_unstable(result._problem, points)
     assert len(set(expected)) > 1
     np.testing.assert_array_equal(result.unstable_roots(points), expected)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::critdelay.CritdelayWarning")
+def test_the_certificate_keeps_off_a_diagonal_on_which_the_matrix_is_nilpotent():
+    plant = cd.quasi_polynomial([[1, 0, 0], [2], [2]])
+    assert cd.sweep(plant, 4, workers=1).summary()["self_check"]["passed"]

@@ -1,7 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
+import scipy.signal
 
 import critdelay as cd
+from critdelay.stability import radius as radii
 from reference.cases import CASES, having, swept, system
 from reference.systems import backward_error, random_system
 
@@ -79,3 +83,67 @@ def test_two_minima_close_to_the_nominal_point_are_both_tried():
     radius = cd.sweep(plant, 2, workers=1).stability_radius("inf", [0.0331, 1.6265, 1.8255])
     assert radius.kind == "polished"
     assert radius.value < 0.04806
+
+
+def quietly(plant, box=4):
+    with warnings.catch_warnings(action="ignore", category=cd.CritdelayWarning):
+        return cd.sweep(plant, box, workers=1)
+
+
+def agents(damping):
+    """Two oscillators in consensus: s = 0 is a root, and the margin is about the damping."""
+    own, other = [[0, 1], [-1, -damping]], [[0, 0], [1, 0]]
+    return cd.DelaySystem([np.kron(np.eye(2), own), np.kron([[0, 1], [1, 0]], other)])
+
+
+@pytest.mark.parametrize("damping", [1e-2, 1e-5])
+def test_a_crossing_at_small_phases_is_not_taken_for_the_permanent_root(damping):
+    radius = quietly(agents(damping)).stability_radius()
+    assert radius.value == pytest.approx(damping, rel=1e-4)
+    assert radius.omega == pytest.approx(np.sqrt(2), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "terms", [[[1, 0, 1, 1], [-1]], [[1, 0, 3, 2], [-1], [-1]], [[1, 1, 1, 1], [-1], [-1, 1, 0]]]
+)
+def test_a_marginal_system_with_a_permanent_root_is_called_marginal(terms):
+    assert quietly(cd.quasi_polynomial(terms)).summary()["verdict"] == "marginal without delay"
+
+
+@pytest.mark.parametrize("norm", [1, 2, np.inf])
+@pytest.mark.parametrize(
+    ("plant", "nominal"),
+    [
+        (cd.DelaySystem([0, -1, 1]), (2, 1)),
+        (cd.quasi_polynomial([[1, 0, -1], [1], [1, 0]]), (1, 0)),
+        (cd.quasi_polynomial([[1, 0, 2], [-1], [1]]), (1, 1)),
+    ],
+)
+def test_critical_nominal_delays_have_no_margin(plant, nominal, norm):
+    radius = quietly(plant).stability_radius(norm, nominal)
+    assert (radius.value, radius.stable) == (0, False)
+
+
+@pytest.mark.filterwarnings("ignore:s = 0")
+def test_root_counts_correct_a_radius_that_has_missed_a_sheet(monkeypatch):
+    monkeypatch.setattr(radii, "grazing", lambda _, phases, *__: np.ones(len(phases), bool))
+    result = quietly(agents(1e-2))
+    radius = result.stability_radius()
+    assert (radius.kind, radius.omega) == ("sampled", None)
+    assert radius.value == pytest.approx(cd.margin(result.system).margin, rel=1e-9)
+    assert "0.0100003 [sampled" in result.report()
+
+
+@pytest.mark.parametrize(("order", "shares"), [(2, [1]), (3, [1]), (7, [1]), (2, [0.3, -0.7])])
+def test_a_loop_whose_gain_is_one_only_at_rest_is_stable_for_all_delays(order, shares):
+    _, butterworth = scipy.signal.butter(order, 1.3, analog=True)
+    plant = cd.quasi_polynomial([butterworth, *butterworth[-1] * np.array(shares)[:, None]])
+    assert quietly(plant).summary()["verdict"] == "stable for all delays"
+    assert cd.margin(plant).margin == np.inf
+
+
+@pytest.mark.parametrize("excess", [1e-4, 1e-10])
+def test_a_gain_just_above_one_has_its_slow_crossing(excess):
+    # |s^2 + 2 s + 2|^2 = 4 + omega^4 on the axis.
+    radius = quietly(cd.quasi_polynomial([[1, 2, 2], [np.sqrt(4 + excess)]])).stability_radius()
+    assert radius.omega == pytest.approx(excess**0.25, rel=1e-3)

@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from importlib import import_module
 from typing import NoReturn
 
@@ -62,7 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda text, *_, **__: print(f"warning: {text}", file=sys.stderr)
+            once = cache(lambda text: print(f"warning: {text}", file=sys.stderr))
+            warnings.showwarning = lambda message, *_, **__: once(str(message))
             return _dispatch(sys.argv[1:] if argv is None else argv)
     except BrokenPipeError:
         # The reader has left; without this, the flush at exit fails a second time.

@@ -5,6 +5,7 @@ import json
 
 from critdelay.cli.system_arguments import add_numbers, add_system, read_system
 from critdelay.queries import roots
+from critdelay.reporting.wording import counted
 from critdelay_solvers.errors import InputError
 
 
@@ -29,6 +30,6 @@ def execute(arguments: argparse.Namespace) -> None:
         return
     where = ", ".join(f"{name} = {h:g}" for name, h in zip(system.delay_names, delays, strict=True))
     marginal = f" and {on_axis} on the imaginary axis" * bool(on_axis)
-    print(f"{system.name} at {where}: {unstable} roots with Re s > 0{marginal}.")
+    print(f"{system.name} at {where}: {counted(unstable, 'root')} with Re s > 0{marginal}.")
     for s in found:
         print(f"  {s.real:+.10g} {s.imag:+.10g}i")

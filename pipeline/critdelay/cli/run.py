@@ -14,6 +14,7 @@ from critdelay.cli.system_arguments import add_numbers, add_system, read_system_
 from critdelay.cli.worker_arguments import add_workers, read_workers
 from critdelay.driver import conclude
 from critdelay.inputs.requests import as_family
+from critdelay.reporting.wording import counted
 from critdelay.store.ledger import tally
 from critdelay.store.location import files_at
 from critdelay.store.request import TOLERANCE, Request, make_request, run_request
@@ -88,7 +89,8 @@ def execute(arguments: argparse.Namespace) -> int:
     status = present(result, arguments.json, page)
     if failed := stored.progress().failed:
         raise CritdelayError(
-            f"every method failed at {failed:,} nodes; try another grid, or rescale the matrices."
+            f"every method failed at {counted(failed, 'node')}; "
+            "try another grid, or rescale the matrices."
         )
     return status
 

@@ -4,6 +4,7 @@ import argparse
 import json
 from dataclasses import asdict
 
+from critdelay.reporting.wording import counted
 from critdelay.store.ledger import progress_of
 from critdelay.store.lifecycle import describe_grid
 from critdelay.store.location import files_at
@@ -32,7 +33,10 @@ def print_progress(manifest: Manifest, progress: Progress, advice: str, as_json:
         total, done = progress.total, progress.total - progress.unsolved
         kinds = [f"{tally[k]:,} {k}" for k in ("solved", "singular", "failed") if tally[k]]
         print(describe_sweep(manifest))
-        print(f"{done:,} of {total:,} nodes done" + (f": {', '.join(kinds)}" if kinds else ""))
+        print(
+            f"{done:,} of {counted(total, 'node')} done"
+            + (f": {', '.join(kinds)}" if kinds else "")
+        )
         if progress.failed:
             print("No method solved the failed nodes; try another grid, or rescale the matrices.")
         if advice:

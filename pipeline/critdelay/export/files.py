@@ -37,7 +37,7 @@ def export(subject: Any, path: Any, what: str | None = None) -> None:
     doubts = qualifications(result)
     shapes = _shapes(subject, what)
     if ending in MESH_ENDINGS and not shapes:
-        raise InputError(f"there is no {what} mesh in the box; the result's report says why.")
+        raise InputError(f"the box holds no {what}; the result's report says why.")
     about = {
         "name": subject.system.name,
         "delay_names": list(names),

@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 from critdelay.plots.subjects.labels import sentence
-from critdelay.reporting.wording import describe_family, facts, verdict_text
+from critdelay.reporting.wording import describe_family, facts, family_remarks, verdict_text
 
 # Styles are inline, since a notebook keeps no style sheet.
 _VERDICT = "font-size:1.35em;font-weight:600;margin:0.4em 0"
@@ -20,8 +20,7 @@ def verdict(summary: dict[str, Any]) -> str:
     """The answer, and under it everything that qualifies it."""
     members = summary.get("members", [summary])
     text = _family_verdict(summary) if "members" in summary else verdict_text(summary)
-    doubts = dict.fromkeys(text for member in members for text in member.get("doubts", []))
-    notes = dict.fromkeys(text for member in members for text in member["notes"])
+    doubts, notes = (family_remarks(members, key) for key in ("doubts", "notes"))
     return "".join(
         [
             f'<p class="verdict" style="{_VERDICT}">{escape(text)}</p>',

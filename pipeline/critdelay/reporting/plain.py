@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from critdelay_solvers.ray.answer import Ray, reservations
+from critdelay_solvers.ray.answer import Ray
 
 
 def plain(value: Any) -> Any:
@@ -21,7 +21,6 @@ def plain(value: Any) -> Any:
 
 def ray_summary(ray: Ray) -> dict[str, Any]:
     """The fields of a ray. Since a margin of None may be infinite or unknown, a flag says which."""
-    notes = reservations(ray.strongly_stable, ray.fixed_on_axis)
     return plain(
-        asdict(ray) | {"stable_for_all_delays": bool(np.isinf(ray.margin)), "notes": notes}
+        asdict(ray) | {"stable_for_all_delays": bool(np.isinf(ray.margin)), "notes": ray.notes}
     )

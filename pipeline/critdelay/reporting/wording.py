@@ -52,7 +52,9 @@ def facts(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(("stable intervals", f"{intervals_text(ray['stable_intervals'])} [polished]"))
     if "stable_areas" in summary:
         count = len(summary["stable_areas"])
-        pieces = f"{count} region{'s' * (count != 1)}, between {summary['curves']} critical curves"
+        pieces = (
+            f"{counted(count, 'region')}, between {counted(summary['curves'], 'critical curve')}"
+        )
         rows.append(
             (
                 "stable part",
@@ -92,7 +94,6 @@ def describe_family(summary: dict[str, Any]) -> str:
     from tabulate import tabulate
 
     rows = []
-    remarks: dict[str, None] = {}
     for member in summary["members"]:
         if "verdict" in member:
             answer = {"answer": verdict_text(member)}
@@ -100,16 +101,30 @@ def describe_family(summary: dict[str, Any]) -> str:
             intervals = intervals_text(member["stable_intervals"])
             answer = {"delay margin": _margin(member), "stable intervals [polished]": intervals}
         rows.append({name: f"{value:.6g}" for name, value in member["values"].items()} | answer)
-        remarks |= dict.fromkeys(f"Note: {text}" for text in member["notes"])
-        remarks |= dict.fromkeys(f"WARNING: {text}" for text in member.get("doubts", []))
+    remarks = [f"WARNING: {text}" for text in family_remarks(summary["members"], "doubts")]
+    remarks += [f"Note: {text}" for text in family_remarks(summary["members"], "notes")]
     table = tabulate(rows, "keys", disable_numparse=True) if rows else _unfinished(summary)
     return "\n".join([summary["name"], *remarks, table, f"sweep: {_sweep(summary)}"])
+
+
+def family_remarks(members: list[dict[str, Any]], key: str) -> list[str]:
+    """Each of the members' notes or doubts once, with the values that it concerns unless all."""
+    remarks = []
+    for text in dict.fromkeys(text for member in members for text in member.get(key, [])):
+        places = [
+            ", ".join(f"{name} = {value:.6g}" for name, value in member.get("values", {}).items())
+            for member in members
+            if text in member.get(key, [])
+        ]
+        where = "; ".join(_shortened(places))
+        remarks.append(text if len(places) == len(members) else f"at {where}: {text}")
+    return remarks
 
 
 def describe_ray(name: str, unit: str, ray: dict[str, Any]) -> str:
     """The report on one ray, beginning with the delay-free system."""
     unit = f" {unit}" if unit else ""
-    marginal = 0 in ray["delays"]
+    marginal = 0 in ray["delays"] or ray["critical_throughout"]
     state = "marginal, with roots on the imaginary axis" if marginal else "stable"
     if ray["unstable_at_zero"]:
         state = f"unstable, with {_roots(ray['unstable_at_zero'])}"
@@ -136,8 +151,12 @@ def describe_ray(name: str, unit: str, ray: dict[str, Any]) -> str:
 def intervals_text(intervals: Sequence[Sequence[float | None]], digits: int = 6) -> str:
     """(lo, hi), (lo, hi), ...; None stands for infinity."""
     shown = [_vector([lo, float("inf") if hi is None else hi], digits) for lo, hi in intervals]
-    more = [f"and {len(shown) - _LISTED} more"] * (len(shown) > _LISTED)
-    return ", ".join(shown[:_LISTED] + more) or "none"
+    return ", ".join(_shortened(shown)) or "none"
+
+
+def counted(count: int, noun: str) -> str:
+    """1 node, 2 nodes."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def share_text(share: float) -> str:
@@ -147,6 +166,10 @@ def share_text(share: float) -> str:
     return f"{100 * share:.1g}%" if 0 < share < 1e-3 else f"{share:.1%}"
 
 
+def _shortened(entries: list[str]) -> list[str]:
+    return entries[:_LISTED] + [f"and {len(entries) - _LISTED} more"] * (len(entries) > _LISTED)
+
+
 def _margin(ray: dict[str, Any], digits: int = 6) -> str:
     if ray["stable_for_all_delays"]:
         return "infinite: stable for all delays"
@@ -154,6 +177,8 @@ def _margin(ray: dict[str, Any], digits: int = 6) -> str:
         return f"above {ray['max_delay']:.6g}"
     if ray["margin"]:
         return f"{ray['margin']:.{digits}g}"
+    if ray["critical_throughout"]:
+        return "0: critical for all t"
     never = ray["exhaustive"] and not ray["stable_intervals"]
     return "0: unstable for all delays" if never else "0: small delays are unstable"
 
@@ -161,7 +186,8 @@ def _margin(ray: dict[str, Any], digits: int = 6) -> str:
 def _radius(radius: dict[str, Any], unit: str) -> str:
     where = f" at {_vector(radius['delays'], 5)}" * (len(radius["delays"]) > 1)
     kind = _KINDS[radius["kind"]]
-    return f"{radius['value']:.6g}{unit}{where}, omega {radius['omega']:.5g} [{kind}]"
+    omega = "" if radius["omega"] is None else f", omega {radius['omega']:.5g}"
+    return f"{radius['value']:.6g}{unit}{where}{omega} [{kind}]"
 
 
 def _completeness(certificate: dict[str, float]) -> str:
@@ -176,20 +202,20 @@ def _completeness(certificate: dict[str, float]) -> str:
 def _sweep(summary: dict[str, Any]) -> str:
     nodes = summary["nodes"]
     odd = "".join(f", {nodes[kind]:,} {kind}" for kind in ("singular", "failed") if nodes[kind])
-    total = f"{nodes['total']:,} node{'s' * (nodes['total'] != 1)}"
+    total = counted(nodes["total"], "node")
     return f"{total}{odd}, method {summary['method']}, in {summary['store'] or 'memory'}"
 
 
 def _unfinished(summary: dict[str, Any]) -> str:
     nodes = summary["nodes"]
     return (
-        f"No verdict: the cube is unfinished, with {nodes['unsolved']:,} nodes unsolved and "
-        f"{nodes['failed']:,} failed. Run the same sweep again to finish it."
+        f"No verdict: the cube is unfinished, with {counted(nodes['unsolved'], 'node')} unsolved "
+        f"and {nodes['failed']:,} failed. Run the same sweep again to finish it."
     )
 
 
 def _roots(count: int) -> str:
-    return f"{count} root{'s' * (count != 1)} in the right half-plane"
+    return f"{counted(count, 'root')} in the right half-plane"
 
 
 def _unit(summary: dict[str, Any]) -> str:

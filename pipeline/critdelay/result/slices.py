@@ -27,7 +27,7 @@ from critdelay.sweeping.blas import one_blas_thread
 from critdelay.sweeping.workers import Workers
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.problem import prepare
-from critdelay_solvers.ray.answer import Ray
+from critdelay_solvers.ray.answer import Ray, beside
 from critdelay_solvers.ray.intervals import solve_ray
 
 if TYPE_CHECKING:
@@ -103,6 +103,7 @@ class Slice(Shown):
         system = hold(self.system, self._by_index(), problem.highest_frequency)
         with one_blas_thread():
             ray = solve_ray(prepare(system.matrices, system.neutral), np.ones(1), limit)
+        ray = beside(ray, problem.fixed_on_axis)
         delays, omega = ray.delays.copy(), ray.omega.copy()
         crossing = (omega > 0) & (ray.change != 0)
         points = self._whole(delays[crossing, None], self._box.lower)

@@ -1,7 +1,7 @@
 """The critical delay vector nearest to a nominal one."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,11 +11,15 @@ from critdelay.stitch.points import Points
 from critdelay_solvers.crossings import centred
 from critdelay_solvers.eigenvalue import nearest
 from critdelay_solvers.errors import InputError
+from critdelay_solvers.grazing import grazing
 from critdelay_solvers.methods import choose, solve_nodes
 from critdelay_solvers.nearest_critical import nearest_critical, nearest_passage
 from critdelay_solvers.problem import Problem
+from critdelay_solvers.winding import count_unstable
 
 _APEX = 0.02  # radians
+_ON_BOUNDARY = 1e-12  # of the nominal delays; a smaller radius is rounding
+_SECTIONS = 15  # each divides an interval by 8
 _STARTS_A_DELAY = 5
 _SPACING = {2: 0.1, 3: 0.3}  # radians between samples; 1 for more delays
 
@@ -29,6 +33,7 @@ class Radius:
     delays: np.ndarray | None
     """The nearest critical delay vector."""
     omega: float | None
+    """Its frequency; None if it was located by root counts alone."""
     stable: bool
     """Whether the nominal delays are stable. If not, `value` is no margin of safety."""
     kind: Literal["polished", "sampled", "certified"]
@@ -46,15 +51,49 @@ def check_norm(norm: Any) -> float:
 
 
 def stability_radius(analysis: Analysis, norm: float, nominal: np.ndarray) -> Radius:
-    """Polish the most promising samples. The answer is not confined to the box."""
+    """The least radius found, once root counts inside it have borne it out.
+
+    The answer is not confined to the box.
+    """
+    radius = _least(analysis, norm, nominal)
+    probes = _probes(analysis, radius.value, norm, nominal)
+    at_nominal, *inside = analysis.count(np.r_[[nominal], probes])
+    for probe in probes[np.array(inside) != at_nominal]:
+        edge = _first_change(analysis.problem, nominal, probe, at_nominal)
+        if (value := float(np.linalg.norm(edge - nominal, norm))) < radius.value:
+            radius = Radius(value, edge, None, False, "sampled")
+    size = np.abs(nominal).max() + 1 / analysis.problem.core.scale
+    if radius.value <= _ON_BOUNDARY * size:
+        return replace(radius, value=0.0, delays=nominal)
+    return replace(radius, stable=analysis.check.passed and not at_nominal)
+
+
+def _probes(analysis: Analysis, value: float, norm: float, nominal: np.ndarray) -> np.ndarray:
+    """Points within the radius, most of them close to its rim."""
+    m, farthest = len(nominal), np.linalg.norm(analysis.geometry.box, norm)
+    shares = 1 - np.geomspace(1e-3, 0.9, min(4 * m - 2, 12))
+    rays = np.random.default_rng(0).normal(size=(len(shares), m))
+    rays *= (shares * min(value, farthest) / np.linalg.norm(rays, norm, axis=1))[:, None]
+    return np.abs(nominal + rays)
+
+
+def _first_change(problem: Problem, low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
+    """A point between two others at which the count ceases to be `count`."""
+    for _ in range(_SECTIONS):
+        points = np.linspace(low, high, 9)
+        j = np.argmax(np.r_[count_unstable(problem, points[1:-1]) != count, True])
+        low, high = points[j], points[j + 1]
+    return high
+
+
+def _least(analysis: Analysis, norm: float, nominal: np.ndarray) -> Radius:
+    """Polish the most promising samples; `stable` is left for the caller to set."""
     problem, geometry = analysis.problem, analysis.geometry
-    stable = analysis.check.passed and not analysis.count(nominal[None])[0]
     parts = [geometry.samples, _on_axes(problem)]
     points = Points.join(parts + ([geometry.mesh.points] if geometry.mesh else []))
-    points = points.take(points.omega > 0)
+    points = points.take((points.omega > 0) & ~grazing(problem.core, *points))
     if problem.zero_multiplicity:
-        # Sheets that run into psi = omega = 0 end on a passage, which is minimised over below.
-        points = points.take(np.abs(centred(points.phases)).max(axis=1) > _APEX)
+        points = points.take(~_at_apex(points))
     found: list[tuple[np.ndarray, float, Any]] = []
     if len(points.omega):
         delays = _nearest_branch(points, nominal, 0)
@@ -67,12 +106,22 @@ def stability_radius(analysis: Analysis, norm: float, nominal: np.ndarray) -> Ra
     found += _passages(problem, nominal, norm)
     if not found:
         certified = geometry.certificate.free == 1
-        return Radius(np.inf, None, None, stable, "certified" if certified else "sampled")
+        return Radius(np.inf, None, None, False, "certified" if certified else "sampled")
     values = np.array([np.linalg.norm(entry[0] - nominal, norm) for entry in found])
     handicap = np.array([1e-9 * (entry[2] == "sampled") for entry in found])
     best = np.argmin(values * (1 + handicap))
     delays, omega, kind = found[best]
-    return Radius(float(values[best]), delays, float(omega), stable and bool(values[best]), kind)
+    return Radius(float(values[best]), delays, float(omega), False, kind)
+
+
+def _at_apex(points: Points) -> np.ndarray:
+    """Points where sheets run into psi = omega = 0, and end on a passage that stands for them.
+
+    There omega is about g . psi, or k times that beside a defective root of multiplicity k.
+    """
+    psi = np.abs(centred(points.phases)).max(axis=1)
+    rate = np.abs(points.gradient).sum(axis=1)
+    return (psi <= _APEX) & (points.omega <= 8 * rate * np.maximum(psi, _APEX / 1e4))
 
 
 def _on_axes(problem: Problem) -> Points:
@@ -131,7 +180,7 @@ def _passages(
     rays = np.r_[axes, -axes, np.random.default_rng(0).normal(size=(60 * problem.m, problem.m))]
     rays = rays if nominal.any() else np.abs(rays)
     for passage in problem.passages:
-        if not passage(nominal):
+        if passage.holds(nominal):
             yield nominal, 0.0, "polished"
         hits = [nominal + t * ray for ray in rays for t in passage.along(nominal, ray)]
         hits = sorted(

@@ -7,6 +7,7 @@ import numpy as np
 from critdelay.stitch.effort import Effort
 from critdelay.stitch.points import Points
 from critdelay_solvers import boxes
+from critdelay_solvers.model import generic_phases
 
 _SMALLEST = 1e-6  # radians
 _PLAIN_ENOUGH = {2: np.pi / 128}
@@ -40,6 +41,8 @@ def certify(effort: Effort, rate: float, thoroughness: int = 1) -> tuple[Certifi
     radius = np.pi / per_axis
     # By the mirror symmetry, half of the torus is enough.
     centres = radius * (2 * np.argwhere(np.ones([per_axis // 2] + [per_axis] * (m - 1))) + 1)
+    # Off the diagonals, on which round entries make A(phi) defective.
+    centres[:, 1:] += radius * generic_phases(m - 1) / np.pi
     children = 2 * np.argwhere(np.ones([2] * m)) - 1
     uncertain, bound, resolution, found = 0.0, 0.0, 0.0, [Points.none(m)]
     while len(centres):

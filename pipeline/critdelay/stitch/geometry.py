@@ -16,6 +16,7 @@ from critdelay.stitch.refine import refine
 from critdelay.stitch.subdivide import close_folds, subdivide
 from critdelay.stitch.survey import survey, thinned
 from critdelay.store.stored import StoredSweep
+from critdelay_solvers.grazing import grazing
 from critdelay_solvers.problem import Problem
 
 SURFACE_FACTOR = 30
@@ -73,7 +74,8 @@ def stitch(
         mesh = close_folds(mesh, effort, cube.axis)
     samples = thinned(Points.join([samples, lattice.points.upright()]), problem.highest_frequency)
     gaps = holes + lattice.failed_lines + cells.unexplained
-    tangencies = int(((lattice.jump == 0) & (lattice.points.omega > 0)).sum())
+    touching = lattice.points.take((lattice.jump == 0) & (lattice.points.omega > 0))
+    tangencies = int((~grazing(problem.core, *touching)).sum())
     return Geometry(box, samples, certificate, mesh, error, cells.unresolved, gaps, tangencies)
 
 

@@ -1,9 +1,13 @@
 """What is known about a ray, and what must be said beside it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+CRITICAL_THROUGHOUT = (
+    "a root stays on the imaginary axis all along this ray, although not for other delays: every "
+    "point of the ray is critical, and none counts as stable."
+)
 FRAGILE = (
     "the difference part is not strongly stable: arbitrarily small errors in the delays "
     "destabilise the system, so no delays count as stable."
@@ -32,13 +36,35 @@ class Ray:
     """The same for the smallest t > 0, which differs if the delay-free system is marginal; -1 if
     the system is not strongly stable."""
     fixed_on_axis: np.ndarray
-    """Frequencies of roots that are on the axis for every t. Counts and intervals ignore them."""
+    """Frequencies of roots that stay on the axis for all delays. The counts ignore them."""
     exhaustive: bool
     """Whether it is known that no stable interval begins beyond `max_delay`."""
     strongly_stable: bool
     """If false, arbitrarily small errors in the delays destabilise, and no interval is listed."""
     doubts: tuple[str, ...] = ()
     """Reasons to distrust the figures."""
+    critical_throughout: bool = False
+    """Whether a further root is on the axis for every t on this ray, so that no t is stable."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What must be said beside this answer."""
+        general = reservations(self.strongly_stable, self.fixed_on_axis)
+        return general + [CRITICAL_THROUGHOUT] * self.critical_throughout
+
+
+def beside(ray: Ray, permanent: np.ndarray) -> Ray:
+    """The ray of a system with these permanent roots. Any other that stays on the axis counts."""
+    if len(ray.fixed_on_axis) <= len(permanent):
+        return ray
+    return replace(
+        ray,
+        stable_intervals=[],
+        margin=0.0,
+        fixed_on_axis=permanent,
+        exhaustive=True,
+        critical_throughout=True,
+    )
 
 
 def reservations(strongly_stable: bool, fixed_on_axis: np.ndarray) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from critdelay_solvers.errors import UndecidedError
 from critdelay_solvers.methods import choose_for_line, problem_for
 from critdelay_solvers.problem import Problem
-from critdelay_solvers.ray.answer import Ray
+from critdelay_solvers.ray.answer import Ray, beside
 from critdelay_solvers.ray.events import (
     first_passes,
     recurrences,
@@ -59,7 +59,7 @@ def solve_ray(
     stable = [(float(edges[j]), float(edges[j + 1])) for j in np.flatnonzero(counts == 0)]
     known = closed or earliest <= end
     margin = 0.0 if counts[0] else float(earliest) if known else np.nan
-    return Ray(
+    ray = Ray(
         direction=direction,
         max_delay=float(end),
         delays=delays,
@@ -74,6 +74,7 @@ def solve_ray(
         strongly_stable=True,
         doubts=tuple(doubts),
     )
+    return beside(ray, problem.fixed_on_axis)
 
 
 def _fragile(problem: Problem, direction: np.ndarray, max_delay: float | None) -> Ray:

@@ -23,7 +23,7 @@ from critdelay.plots.subjects.labels import (
     whole,
     with_unit,
 )
-from critdelay_solvers.ray.answer import Ray, reservations
+from critdelay_solvers.ray.answer import Ray
 
 _TINY = 0.004  # of the axis
 
@@ -126,7 +126,7 @@ def slivers(spans: np.ndarray, level: Any, end: float) -> Marks:
 
 
 def ray_warnings(found: list[Ray]) -> list[str]:
-    texts = [text for ray in found for text in reservations(ray.strongly_stable, ray.fixed_on_axis)]
+    texts = [text for ray in found for text in ray.notes]
     return [sentence(text) for text in dict.fromkeys(texts)]
 
 
