@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.linalg
 import shapely
 
 import critdelay as cd
@@ -44,3 +45,15 @@ def test_a_missing_curve_is_noticed():
     result = swept("paper_scalar")
     with pytest.raises(cd.UndecidedError, match="do not enclose"):
         regions([], np.array([2.5, 2.5]), result.unstable_roots, 1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:s = 0")
+def test_a_curve_that_ends_at_a_tangent_on_a_passage_closes_its_region():
+    A = [[[2, 2], [0, 0]], [[-2, 0], [-2, 0]], [[0, -2], [2, 0]]]
+    A = [scipy.linalg.block_diag(M, last) for M, last in zip(A, (2, 0, -1), strict=True)]
+    A[0][0, 2] = -2
+    H = np.array([[[1, 0, 0], [0, 1, 1], [0, -1, 0]], [[0, 1, 1], [0, 0, 0], [0, -1, -1]]]) / 4
+    result = cd.sweep(cd.DelaySystem(A, list(H)), 4, workers=1)
+    assert {region.unstable_roots for region in result.regions()} >= {0, 1, 2, 3}
+    for curve in result.curves():
+        assert not curve.omega.any() or curve.omega.min() > 1e-5

@@ -10,6 +10,8 @@ from critdelay.stitch.shapes import Curve
 from critdelay_solvers.errors import UndecidedError
 
 _PROBES = 12
+_LARGE = 0.01  # of the box; smaller regions are probed only if they are stable
+_TIED = 0.01  # of the box
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +37,14 @@ def regions(
     """All regions, largest first. `error` is that of the curves, as a share of the box."""
     lines = [shapely.LineString(_overshot(curve.delays / box, 4 * error)) for curve in curves]
     square = shapely.box(0, 0, 1, 1)
-    noded = shapely.union_all([square.boundary, *lines])
+    noded = shapely.union_all([square.boundary, *lines, *_ties(curves, box)])
     cells = shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
     inside = shapely.get_coordinates(shapely.point_on_surface(cells))
     within = ((inside > 0) & (inside < 1)).all(axis=1) & (shapely.area(cells) > 1e-16)
     cells, inside = shapely.orient_polygons(cells[within]), inside[within]
     counts = count(inside * box)
-    _confirm_stable(cells[counts == 0], lambda points: count(points * box), error)
+    probed = (counts == 0) | (shapely.area(cells) > _LARGE)
+    _confirm(cells[probed], counts[probed], lambda points: count(points * box), error)
     return [
         Region(
             np.array(cells[j].exterior.coords) * box,
@@ -67,16 +70,32 @@ def _overshot(path: np.ndarray, by: float) -> np.ndarray:
     return path
 
 
-def _confirm_stable(
-    cells: np.ndarray, count: Callable[[np.ndarray], np.ndarray], error: float
+def _ties(curves: list[Curve], box: np.ndarray) -> list[shapely.LineString]:
+    """Join each loose end to the curve with omega = 0 that it meets, which may be at a tangent."""
+    passages = shapely.MultiLineString([c.delays / box for c in curves if not c.omega.any()])
+    paths = [c.delays / box for c in curves if c.omega.any() and not passages.is_empty]
+    ends = [end for path in paths if (path[0] != path[-1]).any() for end in path[[0, -1]]]
+    ties = []
+    for end in ends:
+        foot = np.array(shapely.shortest_line(shapely.Point(end), passages).coords[1])
+        if ((end > 0) & (end < 1)).all() and 0 < np.linalg.norm(foot - end) < _TIED:
+            ties.append(shapely.LineString([end, 2 * foot - end]))
+    return ties
+
+
+def _confirm(
+    cells: np.ndarray, counts: np.ndarray, count: Callable[[np.ndarray], np.ndarray], error: float
 ) -> None:
-    """A missing curve would merge an unstable region into a stable one: probe each all round."""
-    cores = shapely.get_parts(shapely.buffer(cells, -10 * error, quad_segs=1))
-    rings = shapely.get_exterior_ring(cores[~shapely.is_empty(cores)])[:, None]
+    """A missing curve would merge two regions: probe each all round."""
+    cores, owner = shapely.get_parts(
+        shapely.buffer(cells, -10 * error, quad_segs=1), return_index=True
+    )
+    solid = ~shapely.is_empty(cores)
+    rings = shapely.get_exterior_ring(cores[solid])[:, None]
     shares = (np.arange(_PROBES) + 0.5) / _PROBES
     probes = shapely.get_coordinates(shapely.line_interpolate_point(rings, shares, normalized=True))
-    if count(probes).any():
+    if (count(probes) != counts[owner[solid]].repeat(_PROBES)).any():
         raise UndecidedError(
-            "the curves do not enclose the stable regions, so none can be drawn; "
+            "the curves do not enclose the regions, so none can be drawn; "
             "`unstable_roots` still gives the count at any delays."
         )
