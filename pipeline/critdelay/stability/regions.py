@@ -87,9 +87,9 @@ def _confirm(
     cells: np.ndarray, counts: np.ndarray, count: Callable[[np.ndarray], np.ndarray], error: float
 ) -> None:
     """A missing curve would merge two regions: probe each all round."""
-    cores, owner = shapely.get_parts(
-        shapely.buffer(cells, -10 * error, quad_segs=1), return_index=True
-    )
+    # An unstable root can be too slow to count just inside its region.
+    inset = np.maximum(10 * error, _LARGE * (counts > 0))
+    cores, owner = shapely.get_parts(shapely.buffer(cells, -inset, quad_segs=1), return_index=True)
     solid = ~shapely.is_empty(cores)
     rings = shapely.get_exterior_ring(cores[solid])[:, None]
     shares = (np.arange(_PROBES) + 0.5) / _PROBES
