@@ -16,7 +16,6 @@ from critdelay_solvers.problem import Problem
 MOST_LIFTED = 2 * 10**7
 _ON_FACE = 1e-11  # radians
 _LONGEST_POLISH = 0.5  # radians
-_APEX = 1e-4  # radians
 
 
 class _Patch(NamedTuple):
@@ -39,11 +38,11 @@ def lift(mesh: Mesh, problem: Problem, box: Box) -> Sheets:
         else:
             patch = _clip(patch, k, box.upper[k], 1)
     # What is left with omega = 0 is the one point psi = 0, which belongs to no delay.
-    # Where sheets run into it, psi / omega is lost to rounding a little earlier.
-    floor = _APEX * min(1 / box.upper.max(), mesh.rate) * bool(problem.zero_multiplicity)
-    simplices = patch.simplices[(patch.vertices[patch.simplices[:, :-1], -1] > floor).all(axis=1)]
+    omega, floor = patch.vertices[:, -1], mesh.lowest_frequency(problem, box.upper)
+    spans = omega[patch.simplices[:, :-1]]
+    simplices = patch.simplices[(spans.min(axis=1) > floor / 50) & (spans.max(axis=1) > floor)]
     used, corners = np.unique(simplices[:, :-1], return_inverse=True)
-    omega, faces = patch.vertices[used, -1], patch.faces[used]
+    omega, faces = omega[used], patch.faces[used]
     delays = patch.vertices[used, :-1] / omega[:, None]
     delays = np.where(faces < 0, box.lower, np.where(faces > 0, box.upper, delays))
     exact = used < original

@@ -14,6 +14,9 @@ from critdelay.stitch.lattice import Lattice
 from critdelay.stitch.points import Points
 from critdelay.stitch.refine import Cells, face_axes
 from critdelay_solvers.crossings import wrap
+from critdelay_solvers.problem import Problem
+
+_APEX = {2: 5e-3, 3: 5e-2}  # radians
 
 
 class Mesh(NamedTuple):
@@ -41,6 +44,14 @@ class Mesh(NamedTuple):
         count = len(self.points.omega)
         keys, which = np.unique(pairs.min(axis=2) * count + pairs.max(axis=2), return_inverse=True)
         return np.column_stack(np.divmod(keys, max(count, 1))), which.reshape(pairs.shape[:2])
+
+    def lowest_frequency(self, problem: Problem, box: np.ndarray) -> float:
+        """Sheets that run into a permanent root at s = 0 are followed no further than this.
+
+        They end within about (omega h)^2 of the box from there, and psi / omega is soon rounding.
+        """
+        reach = _APEX[len(box)] * bool(problem.zero_multiplicity)
+        return reach * min(1 / float(box.max()), self.rate)
 
     def keep(self, rows: np.ndarray) -> "Mesh":
         """Some of the simplices, with only the vertices that they use."""

@@ -17,7 +17,6 @@ from critdelay_solvers.crossings import wrap
 
 _ROUNDS = 24
 _SHORTEST = 1e-6  # radians
-_APEX = 1e-3  # radians; a sheet that runs into psi = omega = 0 is followed no closer
 _SAFETY = 1.5
 
 
@@ -28,12 +27,12 @@ def subdivide(
 
     It stops at about `most` simplices, having split the worst edges first.
     """
-    stuck = np.empty((0, 2), int)
+    stuck, floor = np.empty((0, 2), int), mesh.lowest_frequency(effort.problem, scale)
     for remaining in range(_ROUNDS, -1, -1):
         edges, _ = mesh.edges()
         chord = mesh.chords(edges)
         open_ = chord.length > _SHORTEST
-        error = _error(mesh.points, edges, chord, box, scale) * open_
+        error = _error(mesh.points, edges, chord, box, scale, floor) * open_
         count = len(mesh.points.omega)
         open_ &= ~np.isin(edges @ [count, 1], stuck @ [count, 1])
         marked = np.flatnonzero(open_ & (error > tolerance))
@@ -44,7 +43,7 @@ def subdivide(
         middles, reached = _between(mesh, edges[marked], np.full(len(marked), 0.5), effort)
         stuck = np.r_[stuck, edges[marked[~reached]]]
         mesh = _split(mesh, edges[marked[reached]], middles.take(reached))
-    return mesh, float(error.max(initial=0))
+    return mesh, min(float(error.max(initial=0)), 1.0)
 
 
 def close_folds(mesh: Mesh, effort: Effort, axis: int) -> Mesh:
@@ -81,7 +80,7 @@ def _between(
 
 
 def _error(
-    points: Points, edges: np.ndarray, chord: Chords, box: Box, scale: np.ndarray
+    points: Points, edges: np.ndarray, chord: Chords, box: Box, scale: np.ndarray, floor: float
 ) -> np.ndarray:
     in_phase, in_omega = chord.sag
     start, omega = points.phases[edges[:, 0]], points.omega[edges]
@@ -93,7 +92,9 @@ def _error(
     lowest = np.maximum(omega.min(axis=1), least.max(axis=1))
     lowest = np.maximum(lowest, omega.max(axis=1) / 4).clip(np.finfo(float).tiny ** 0.5)
     error = (length(in_phase / scale) + in_omega * np.sqrt(len(scale))) / lowest
-    matters = (meets.totals > 0) & ((omega.max(axis=1) + 4 * in_omega) * scale.max() > _APEX)
+    # Towards psi = omega = 0, the sag of an edge shrinks no faster than its omega.
+    highest = omega.max(axis=1) + 4 * in_omega * (floor == 0)
+    matters = (meets.totals > 0) & (highest > floor)
     return _SAFETY * error * matters
 
 
