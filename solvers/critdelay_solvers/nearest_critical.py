@@ -13,13 +13,7 @@ from critdelay_solvers.zero_root import Passage
 
 _TRUST = 0.5  # radians; within this the eigenvalue nearest to i omega stays the same one
 
-_PATIENCE = 4  # steps without coming closer to the critical set
-_FAR = 1e-3  # from that set, as a share of the distance that is minimised
 _Equations = Callable[[np.ndarray, float], tuple[np.ndarray, np.ndarray]]
-
-
-class _StalledError(Exception):
-    """Carries the point at which the search gave up."""
 
 
 def nearest_critical(
@@ -113,27 +107,14 @@ def _minimise(
     if extra:
         G = np.block([[sign * np.eye(m), np.zeros((m, 1)), spread] for sign in (1, -1)])
         constraints.append({"type": "ineq", "fun": lambda x: G @ x, "jac": lambda _: G})
-    misses: list[float] = []
-
-    def watch(x: np.ndarray) -> None:
-        misses.append(np.abs(at(*x)[0]).max())
-        # With no critical point in reach, SLSQP would spend all its steps in vain line searches.
-        earlier, lately = misses[:-_PATIENCE], misses[-_PATIENCE:]
-        if earlier and min(lately) > max(0.9 * earlier[-1], _FAR):
-            raise _StalledError(x)
-
-    try:
-        x = minimize(
-            objective,
-            x,
-            jac=True,
-            method="SLSQP",
-            bounds=[*zip(low, high, strict=True), (0.5, 2), *[(0, None)] * extra],
-            constraints=constraints,
-            callback=watch,
-            options={"ftol": 1e-13, "maxiter": 40},
-        ).x
-    except _StalledError as stalled:
-        (x,) = stalled.args
+    x = minimize(
+        objective,
+        x,
+        jac=True,
+        method="SLSQP",
+        bounds=[*zip(low, high, strict=True), (0.5, 2), *[(0, None)] * extra],
+        constraints=constraints,
+        options={"ftol": 1e-13, "maxiter": 40},
+    ).x
     h = nominal + size * x[:m]
     return np.where(h > 1e-9 * size, h, 0.0), float(x[m])
