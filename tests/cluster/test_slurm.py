@@ -48,6 +48,8 @@ def start(job, slurm, folder, **changes):
 
 
 def test_a_job_that_is_cancelled_midway_is_replaced(job, slurm, tmp_path):
+    # So that, as a rule, the job comes and goes between two of Dask's looks at the cluster.
+    slurm = slurm | {"DASK_DISTRIBUTED__ADAPTIVE__INTERVAL": "8s"}
     with start(job, slurm, tmp_path) as run:
         wait_until(lambda: receipts(tmp_path / "store"), run)
         (cancelled,) = queue(slurm)

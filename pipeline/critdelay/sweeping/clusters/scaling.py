@@ -5,7 +5,7 @@ from typing import Any
 
 import dask.config
 from dask.utils import parse_timedelta
-from distributed import Adaptive
+from distributed import Adaptive, SchedulerPlugin
 from distributed.core import Status
 
 
@@ -16,8 +16,10 @@ class WholeJobs(Adaptive):
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        self._last_seen: dict[str, float] = {}
         super().__init__(*args, **kwargs)
+        cluster: Any = self.cluster
+        self._departures = _Departures(cluster)
+        cluster.scheduler.add_plugin(self._departures)
 
     async def recommendations(self, target: int) -> dict[str, Any]:
         cluster: Any = self.cluster
@@ -28,12 +30,31 @@ class WholeJobs(Adaptive):
 
     def _ended(self, cluster: Any) -> list[str]:
         now, present = monotonic(), set(map(job_of, cluster.scheduler.workers.values()))
-        # By the batch system's number, because Dask gives a replacement the old job's name.
-        ids = {name: job.job_id for name, job in cluster.workers.items()}
-        self._last_seen |= {ids[name]: now for name in present & ids.keys()}
         # Long enough for a nanny to restart a worker that has crashed.
         grace = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
-        return [name for name in ids if now - self._last_seen.get(ids[name], now) > grace]
+        return [
+            name
+            for name, job in cluster.workers.items()
+            if name not in present and now - self._departures.times.get(job.job_id, now) > grace
+        ]
+
+
+class _Departures(SchedulerPlugin):
+    """When each job last lost a worker. Polling would miss a job that dies as soon as it starts."""
+
+    def __init__(self, cluster: Any) -> None:
+        self._cluster = cluster
+        # By the batch system's number, because Dask gives a replacement the old job's name.
+        self._ids: dict[str, str] = {}
+        self.times: dict[str, float] = {}
+
+    def add_worker(self, scheduler: Any, worker: str) -> None:
+        if job := self._cluster.workers.get(job_of(scheduler.workers[worker])):
+            self._ids[worker] = job.job_id
+
+    def remove_worker(self, scheduler: Any, worker: str, **_: Any) -> None:
+        if worker in self._ids:
+            self.times[self._ids.pop(worker)] = monotonic()
 
 
 def job_of(worker: Any) -> str:
