@@ -48,11 +48,13 @@ def check_site(spec: JobFile) -> None:
 def jobqueue_cluster(spec: JobFile) -> Iterator[Connection]:
     """A scheduler in this process, and from 1 to `max_jobs` jobs as the work demands."""
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     from critdelay.sweeping.clusters.scaling import WholeJobs, job_of, noting_refusal
 
     cluster_class = _cluster_class(spec)
     with (
+        silence_logging_cmgr(logging.CRITICAL),
         cluster_class(
             job_cls=noting_refusal(cluster_class.job_cls),
             scheduler_options=NO_DASHBOARD,

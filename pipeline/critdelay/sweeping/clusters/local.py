@@ -45,13 +45,14 @@ def local_cluster(count: int) -> Iterator[Connection]:
         # Launched first, so that their imports overlap ours.
         processes.extend(_launch() for _ in range(count))
         from distributed import Client, Scheduler, SpecCluster
+        from distributed.utils import silence_logging_cmgr
 
         # LAPACK can hold the GIL, and so silence a healthy worker, for as long as a solve takes.
         options = NO_DASHBOARD | {"host": LOOPBACK, "port": 0, "worker_ttl": "30 days"}
         scheduler = {"cls": Scheduler, "options": options}
-        cluster = cleanup.enter_context(
-            SpecCluster(scheduler=scheduler, silence_logs=logging.CRITICAL)
-        )
+        # The cluster's own `silence_logs` ends before its last connections have closed.
+        cleanup.enter_context(silence_logging_cmgr(logging.CRITICAL))
+        cluster = cleanup.enter_context(SpecCluster(scheduler=scheduler))
         client = cleanup.enter_context(Client(cluster.scheduler_address, set_as_default=False))
         # Once more, ahead of the scheduler's shutdown, which would wait for busy workers.
         cleanup.callback(_stop, processes)
