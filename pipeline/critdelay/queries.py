@@ -13,6 +13,7 @@ from critdelay.inputs.requests import (
     check_max_delay,
     check_phases,
 )
+from critdelay.inputs.system import DelaySystem
 from critdelay_solvers.crossings import Crossings, Status
 from critdelay_solvers.errors import CritdelayWarning, InputError, UndecidedError
 from critdelay_solvers.methods import choose, solve_nodes
@@ -20,6 +21,7 @@ from critdelay_solvers.pencil import UnitEigenvalue, unit_eigenvalues
 from critdelay_solvers.problem import Problem, prepare
 from critdelay_solvers.ray.answer import Ray
 from critdelay_solvers.ray.intervals import solve_ray
+from critdelay_solvers.winding import count_unstable
 
 
 def crossings(system: Any, phi: Any = None, method: str = "auto") -> Crossings:
@@ -75,7 +77,7 @@ def roots(system: Any, delays: Any = None, count: int = 10) -> np.ndarray:
     Every root with Re s >= 0 is listed, then further ones up to `count` in all as far as they
     can be resolved cheaply. `delays` defaults to the system's own nominal delays.
     """
-    from critdelay_solvers.roots.rightmost import rightmost_roots
+    from critdelay_solvers.roots.rightmost import PARTIAL, rightmost_roots
 
     system = as_system(system)
     if delays is None and system.delays is None:
@@ -86,9 +88,20 @@ def roots(system: Any, delays: Any = None, count: int = 10) -> np.ndarray:
     if not isinstance(count, Integral) or count < 0:
         raise InputError(f"count is {count!r}; give a whole number, 0 or more.")
     found, doubts = rightmost_roots(system.matrices, system.neutral, point, int(count))
+    if PARTIAL in doubts and _projected_count(system, point) == (found.real > 0).sum():
+        doubts.remove(PARTIAL)
     for text in doubts:
         warnings.warn(text, CritdelayWarning, stacklevel=2)
     return found
+
+
+def _projected_count(system: DelaySystem, delays: np.ndarray) -> int | None:
+    """The unstable roots by the argument principle, if a projection makes that cheap."""
+    from critdelay_solvers.projection import project
+
+    if system.neutral or (projection := project(system.matrices)) is None:
+        return None
+    return int(count_unstable(Problem(system.matrices, None, projection), delays[None])[0])
 
 
 def _problem(source: Any) -> Problem:

@@ -8,6 +8,7 @@ and their root counts differ by the unstable eigenvalues of the two A0 alone, at
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from critdelay_solvers.sparse_spectrum import count_unstable
 from critdelay_solvers.tolerances import EPS, LARGEST_DENSE, PROJECTION, RESIDUAL
 
 _LARGEST = 300
+_FEW_SAMPLES = 40
 _LARGEST_BALANCED = 600
 
 
@@ -86,16 +88,25 @@ def project(matrices: Sequence[Any]) -> Projection | None:
         PROJECTION + EPS * scale / samples[0].pole_distance
     ):
         return None
-    V = next((V for V in _bases(samples) if _serves(loop, V, samples, scale)), None)
-    if V is None or (unstable := count_unstable(loop.A, LARGEST_DENSE)) is None:
+    weak = all(np.linalg.norm(s.G, 2) < BAND_GAIN for s in samples)
+    V, samples = (None, samples) if weak else _basis(loop, samples, scale)
+    if (V is None and not weak) or (unstable := count_unstable(loop.A, LARGEST_DENSE)) is None:
         return None
+    if V is None:
+        # Nothing can cross, so one stable state stands for the whole system.
+        idle = Model(-scale * np.eye(len(As), 1)[..., None])
+        return Projection(idle, idle, unstable, np.r_[idle.A, [[[1.0]]]], scale)
     model = Model(np.array([V.T @ (A @ V) for A in As]))
     small = Loop(V.T @ (loop.A @ V), V.T @ loop.B, loop.C @ V)
     unstable -= int((np.linalg.eigvals(small.A).real > 0).sum())
     V = scaling[:, None] * V
     R = _triangle(np.hstack([*(A @ V for A in given), V]))
     images = R.reshape(len(R), len(given) + 1, -1).swapaxes(0, 1).copy()
-    return Projection(model, _sketch(model, small, samples), unstable, images, _norm_sum(given))
+    try:
+        sketch = _sketch(model, small, samples)
+    except np.linalg.LinAlgError:
+        sketch = model
+    return Projection(model, sketch, unstable, images, _norm_sum(given))
 
 
 def _norm_sum(matrices: Sequence[sp.csc_array]) -> float:
@@ -120,6 +131,21 @@ def _columns(snapshots: Sequence[np.ndarray]) -> np.ndarray:
     X = np.hstack(snapshots)
     X = X / np.maximum(np.linalg.norm(X, axis=0), np.finfo(float).tiny)
     return np.hstack([X.real, X.imag])
+
+
+def _basis(
+    loop: Loop, samples: list[Sample], scale: float
+) -> tuple[np.ndarray | None, list[Sample]]:
+    """The least basis that passes the check, and its samples: a narrow band needs more of them."""
+    for _ in range(3):
+        for V in _bases(samples):
+            if _serves(loop, V, samples, scale):
+                return V, samples
+        band = [(a.omega + b.omega) / 2 for a, b in pairwise(samples) if a.states is not None]
+        if len(band) > _FEW_SAMPLES:
+            break
+        samples = sorted(samples + [sample(loop, w) for w in band], key=lambda s: s.omega)
+    return None, samples
 
 
 def _bases(samples: list[Sample]) -> Iterator[np.ndarray]:
@@ -162,11 +188,15 @@ def _serves(loop: Loop, V: np.ndarray, samples: list[Sample], scale: float) -> b
         matches = solves & (error <= (PROJECTION + rounding) * np.maximum(gain, 1))
         return bool(np.where(band, matches, own < (1 + BAND_GAIN) / 2).all())
 
-    if not passes(samples):
+    try:
+        if not passes(samples):
+            return False
+        poles = np.linalg.eigvals(small.A)
+        resonances = poles.imag[poles.imag > np.abs(poles.real)]
+        return not len(resonances) or passes([sample(loop, omega) for omega in resonances])
+    except (np.linalg.LinAlgError, RuntimeError):
+        # A pole on the axis, as a basis of a structure's positions alone has.
         return False
-    poles = np.linalg.eigvals(small.A)
-    resonances = poles.imag[poles.imag > np.abs(poles.real)]
-    return not len(resonances) or passes([sample(loop, omega) for omega in resonances])
 
 
 def _sketch(model: Model, loop: Loop, samples: list[Sample]) -> Model:

@@ -17,7 +17,7 @@ def count_unstable(A: sp.csc_array, largest_dense: int) -> int | None:
     They lie in a rectangle, by Bendixson's theorem. Shift-and-invert Arnoldi runs until the disc
     in which it knows every eigenvalue covers that rectangle.
     """
-    n, even = A.shape[0], evened(A)
+    n, even = A.shape[0], _evened(A)
     if n > _SMALL:
         right = _real_bound(even)
         if right <= 0:
@@ -66,7 +66,7 @@ def _real_bound(A: sp.csc_array) -> float:
     return top * 2**high
 
 
-def evened(A: sp.csc_array) -> sp.csc_array:
+def _evened(A: sp.csc_array) -> sp.csc_array:
     """A diagonal similarity with |a_ij| = |a_ji| on a spanning tree, if it tightens the bounds.
 
     It makes a discretised self-adjoint operator symmetric again after its boundary rows.

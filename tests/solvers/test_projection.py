@@ -102,5 +102,45 @@ def test_roots_says_when_a_distant_resonance_may_have_escaped_it():
     plant = cd.DelaySystem([sp.block_diag([A, np.array(B)]) for A, B in pairs])
     delays = [2 * np.pi / 5e4, 0.01, 0.01]
     assert count_by_winding(prepare(plant.matrices), np.array([delays])) == [2]
-    with pytest.warns(cd.CritdelayWarning, match="may resonate at up to omega = 5e"):
+    with pytest.warns(cd.CritdelayWarning, match="only the slowest modes"):
         cd.roots(plant, delays, 0)
+
+
+def rod(n, gain=0.0):
+    """The second difference, and a point feedback at its middle."""
+    bands = sp.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n), format="csr")
+    return bands, sp.csr_array(([gain], ([n // 2], [n // 2])), shape=(n, n))
+
+
+def test_roots_says_when_a_distant_real_root_may_have_escaped_it():
+    bands, point = rod(600, 1.0)
+    with pytest.warns(cd.CritdelayWarning, match="only the slowest modes"):
+        cd.roots(cd.DelaySystem([bands + 5 * point, -0.1 * point]), 1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_roots_looks_further_while_the_slow_modes_are_unstable():
+    bands, point = rod(600, -1.0)
+    A0 = 601**2 * bands + (29.5 * np.pi) ** 2 * sp.eye_array(600)
+    assert counts_by_roots(cd.DelaySystem([A0, point]), [[1e-3]]) == [29]
+
+
+@pytest.mark.parametrize("gain", [0.001, 0.1, 0.3])
+def test_a_chain_of_masses_under_weak_feedback_has_the_counts_of_its_roots(gain):
+    bands, point = (M.toarray() for M in rod(12, gain))
+    plant = cd.second_order(np.eye(12), 0.1 * np.eye(12), -bands, [{"C": point}])
+    points = np.array([[0.5], [2], [7]])
+    counted = count_by_winding(prepare(plant.matrices), points)
+    np.testing.assert_array_equal(counted, counts_by_roots(plant, points))
+
+
+def test_a_loop_too_weak_to_cross_keeps_the_count_of_the_large_system():
+    bands, point = rod(3000, 1.0)
+    A0 = 3001**2 * bands + 50 * sp.eye_array(3000)
+    summary = cd.sweep(cd.DelaySystem([A0, point, point]), 1, grid=4).summary()
+    assert (summary["verdict"], summary["unstable_at_zero"]) == ("unstable for all delays", 2)
+
+
+def test_a_narrow_band_is_sampled_finely_enough_to_project():
+    bands, point = rod(3000, 6e4)
+    assert cd.margin(cd.DelaySystem([3000**2 * bands - point, point])).margin == np.inf

@@ -5,9 +5,8 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import eigs
 
 from critdelay_solvers.roots.equation import Equation
-from critdelay_solvers.sparse_spectrum import evened, imaginary_bound
 
-_NEAREST = 24  # eigenvalues that are examined of a sparse matrix
+_NEAREST, _MOST_NEAREST = 24, 192  # eigenvalues that are examined of a sparse matrix
 _SLACK = 0.4  # of its modulus; an eigenvalue this far left of the line still counts
 _ROUNDS, _AIMED = 4, 8  # of aiming at the largest eigenvalues, and the samples in each
 _SWING = 4.0  # moduli a radian, as at the peak of a difference part with spectral radius 0.8
@@ -29,7 +28,7 @@ def radius(equation: Equation, abscissa: float) -> float:
     moduli = np.exp(-abscissa * equation.h)
     if equation.sparse:
         pairs = map(equation.sums, moduli * np.exp(1j * phases))
-        values = np.array([_slowest(A, E, equation.scale) for A, E in pairs])
+        values = np.concatenate([_slowest(A, E, equation.scale) for A, E in pairs])
         return 1.3 * max(_largest(values, abscissa), -abscissa)
     largest = 0.0
     if equation.H[1:].any():
@@ -111,20 +110,12 @@ def _peaks(equation: Equation, moduli: np.ndarray, phases: np.ndarray) -> tuple[
     return np.concatenate(peaks + flanks), height
 
 
-def doubts(equation: Equation) -> list[str]:
-    """A warning if a large system may resonate beyond the eigenvalues that `radius` examines."""
-    if not equation.sparse:
-        return []
-    A, E = equation.A[0], equation.H[0]
-    highest = imaginary_bound(evened(A))
-    if highest <= np.abs(_slowest(A, E, equation.scale)).max():
-        return []
-    return [
-        "of so large a system only the slowest modes are examined, but it may resonate at up to "
-        f"omega = {highest:.3g}, so unstable roots may be missing; `stable_intervals` and `sweep` "
-        "cover every frequency."
-    ]
-
-
 def _slowest(A: csc_array, E: csc_array, scale: float) -> np.ndarray:
-    return eigs(A, _NEAREST, E, 1e-9 * scale, v0=np.cos(np.arange(A.shape[0]) ** 2.0))[0]
+    """The eigenvalues nearest 0, and more of them while the outer ones are unstable."""
+    count, start = _NEAREST, np.cos(np.arange(A.shape[0]) ** 2.0)
+    while True:
+        values = eigs(A, count, E, 1e-9 * scale, v0=start)[0]
+        outer = values[np.argsort(-np.abs(values))[: count // 3]]
+        if not (outer.real > 0).any() or count >= _MOST_NEAREST:
+            return values
+        count *= 2

@@ -13,6 +13,10 @@ from critdelay_solvers.roots.newton import polished
 
 _LARGEST_GENERATOR = 4000
 _COMFORTABLE_GENERATOR = 600  # more is spent only on unstable roots and the rightmost one
+PARTIAL = (
+    "of so large a system only the slowest modes are examined, so unstable roots may be missing; "
+    "`stable_intervals` and `sweep` cover every mode."
+)
 _FRAGILE = (
     "the difference part is not strongly stable, so roots of ever higher frequency may lie "
     "further right than those listed."
@@ -60,7 +64,7 @@ def rightmost_roots(
     near_zero = np.abs(values) < 0.1 * equation.pace
     wanted = near_zero | (values.real >= left - 1e-4 * np.abs(values) - 1e-4 * equation.pace)
     roots = polished(equation, values[wanted], radius)
-    roots, doubts = _rightmost(roots[roots.real >= left], count), extent.doubts(equation)
+    roots, doubts = _rightmost(roots[roots.real >= left], count), [PARTIAL] * equation.sparse
     if count and not len(roots):
         doubts.append(
             f"no root has Re s >= {left:.3g}, and none is listed: those further left are too "
