@@ -87,9 +87,17 @@ class Problem:
         return replace(self, projection=None) if self.projection else self
 
     @cached_property
+    def distinct_blocks(self) -> list[tuple[Model, int, int]]:
+        """The core's diagonal blocks, each with its copies and its multiplicity of s = 0."""
+        alike: dict[bytes, list[Model]] = {}
+        for block in diagonal_blocks(self.core):
+            alike.setdefault(block.stack.tobytes(), []).append(block)
+        return [(same[0], len(same), zero_root.multiplicity(same[0])) for same in alike.values()]
+
+    @property
     def zero_multiplicity(self) -> int:
         """The multiplicity of a root s = 0 that could not be split off the core."""
-        return sum(map(zero_root.multiplicity, diagonal_blocks(self.core)))
+        return sum(copies * zeros for _, copies, zeros in self.distinct_blocks)
 
     @cached_property
     def passages(self) -> list[zero_root.Passage]:

@@ -15,6 +15,8 @@ from critdelay_solvers.tolerances import EPS, ROUNDING
 MOST_TURNS = 2e4
 _GENTLE = 0.05
 _MOST_CUTS = 8
+_WEAK = 30.0
+_ZERO = 1e-13  # of the scale; a change in the matrices that a permanent root is allowed to need
 _ENTRIES = 2**16  # of the matrices in one stack; few enough to stay in the cache
 _BLURRED = 0.2  # radians of rounding error in arg det M, beyond which turns could be lost
 _WIDEST_MARGIN = 1e-2  # of 1 / h; a root of multiplicity 6 is blurred over about 2e-3
@@ -43,46 +45,66 @@ class _Paths(NamedTuple):
 
 
 def count_unstable(problem: Problem, delays: np.ndarray) -> np.ndarray:
-    """The roots with Re s > 0 for each row of `delays`. The system must be strongly stable.
+    """The roots with Re s > 0 for each row of `delays`. The system must be strongly stable."""
+    counts = np.full(len(delays), problem.blocks.unstable)
+    for model, copies, zeros in problem.distinct_blocks:
+        counts += copies * _count(model, _paths(model, delays, problem.highest_frequency), zeros)
+    return counts
 
-    Above the highest frequency there is no crossing for any phases, so they can be frozen, and
-    the rest of the turn follows from eigenvalues.
-    """
-    model, paths, zeros = problem.core, _paths(problem, delays), problem.zero_multiplicity
+
+def _count(model: Model, paths: _Paths, zeros: int) -> np.ndarray:
+    """Above the highest frequency there is no crossing for any phases, so they can be frozen,
+    and the rest of the turn follows from eigenvalues."""
+    if zeros:
+        _widen_detours(model, paths)
     turn = _turns(model, paths, zeros)
     while len(rows := np.flatnonzero(np.isnan(turn))):
         # Rounding blurs a multiple root widely, so the path must keep further off.
         paths.margin[rows] *= 8
         if len(lost := rows[paths.margin[rows] > _WIDEST_MARGIN * paths.unit[rows]]):
             raise UndecidedError(
-                f"at the delays ({', '.join(f'{h:.6g}' for h in delays[lost[0]])}) rounding "
+                f"at the delays ({', '.join(f'{h:.6g}' for h in paths.h[lost[0]])}) rounding "
                 "errors hide on which side of the imaginary axis some roots lie; move the delays "
                 "a little, or remove the system's fastest modes."
             )
         turn[rows] = _turns(model, paths.take(rows), zeros)
-    for some in batches(len(delays), model.n**2):
+    for some in batches(len(turn), model.n**2):
         top = paths.top[some, None]
-        phases = top * delays[some]
+        phases = top * paths.h[some]
         turn[some] -= np.angle(top + 1j * np.linalg.eigvals(model.explicit(phases))).sum(axis=1)
         if model.H is not None:
             turn[some] -= np.angle(np.linalg.eigvals(model.mass(phases))).sum(axis=1)
-    return np.rint(model.n / 2 - turn / np.pi).astype(int) + problem.blocks.unstable
+    return np.rint(model.n / 2 - turn / np.pi).astype(int)
 
 
-def _paths(problem: Problem, h: np.ndarray) -> _Paths:
-    model, highest, zeros = problem.core, problem.highest_frequency, problem.zero_multiplicity
-    if highest * h.max(initial=0) > 2 * np.pi * MOST_TURNS:
+def _paths(model: Model, h: np.ndarray, highest: float) -> _Paths:
+    # Far above its own size, a retarded term is too weak for its turns to need following.
+    bands = np.minimum(highest, _WEAK * model.norms[1:])
+    if model.H is not None:
+        bands[model.H.any(axis=(1, 2))] = highest
+    turns = h.max(axis=0, initial=0) * bands / (2 * np.pi)
+    if turns[k := turns.argmax()] > MOST_TURNS:
         raise InputError(
-            f"a delay of {h.max():g} spans more than {MOST_TURNS:,.0f} periods of this "
-            f"system's fastest crossing (omega up to {highest:g}); check its unit."
+            f"a delay of {h[:, k].max():g} spans more than {MOST_TURNS:,.0f} periods of this "
+            f"system's fastest crossing (omega up to {bands[k]:g}); check its unit."
         )
     longest = h.max(axis=1, initial=0)
     # Even where nothing crosses, the path must get clear of s = 0.
     top = np.maximum(highest, 1 / np.maximum(longest, 1 / (model.norms[1:].sum() or model.scale)))
     unit = 1 / np.maximum(longest, 1 / top)
-    margin = np.minimum(16 * ROUNDING * model.scale, 1e-10 * unit)
-    detour = (1e-13 * model.scale / unit) ** (1 / (zeros + 1)) * unit if zeros else 0 * unit
-    return _Paths(h, top, unit, margin, detour)
+    return _Paths(h, top, unit, np.minimum(16 * ROUNDING * model.scale, 1e-10 * unit), 0 * unit)
+
+
+def _widen_detours(model: Model, paths: _Paths) -> None:
+    """Clear the disc over which rounding blurs s = 0, and no more: a slow root may lie beyond."""
+    paths.detour[:] = _ZERO * model.scale
+    for some in batches(len(paths.h), model.n**2):
+        rows = np.arange(len(paths.h))[some]
+        while len(rows):
+            inverse = _inverse(paths.take(rows).at(model, np.zeros(len(rows)))[1])
+            paths.detour[rows] = np.minimum(4 * paths.detour[rows], paths.top[rows] / 4)
+            blurred = _size(inverse) * _ZERO * model.scale > 1
+            rows = rows[blurred & (paths.detour[rows] < paths.top[rows] / 4)]
 
 
 def _turns(model: Model, paths: _Paths, zeros: int) -> np.ndarray:
@@ -148,15 +170,16 @@ def _reach(
 
 
 def _inverse(M: np.ndarray) -> np.ndarray:
-    """Where several roots meet on the path, M can be singular to rounding."""
+    """Where several roots meet on the path, M can be singular; huge entries then stand in."""
     if M.shape[1] == 1 and M.all():
         return 1 / M
     try:
         return np.linalg.inv(M)
     except np.linalg.LinAlgError:
         singular = np.linalg.slogdet(M)[0] == 0
-        nudge = singular * EPS * (1 + np.abs(M).max(axis=(1, 2)))
-        return np.linalg.inv(M + nudge[:, None, None] * np.eye(M.shape[1]))
+        inverse = np.linalg.inv(np.where(singular[:, None, None], np.eye(M.shape[1]), M))
+        inverse[singular] = 1 / (EPS**2 * (np.abs(M).max() or 1))
+        return inverse
 
 
 def _gentle(

@@ -94,3 +94,11 @@ def test_a_ray_that_lies_on_a_critical_curve_is_not_stable():
         ray = cd.margin(plant, (1, 1), 4)
     assert (ray.margin, ray.stable_intervals, len(ray.fixed_on_axis)) == (0, [], 0)
     assert not cd.margin(plant, (1, 2), 4).critical_throughout
+
+
+@pytest.mark.filterwarnings("ignore:s = 0")
+@pytest.mark.parametrize("ratio", [1.5, 1.41, np.pi])
+def test_an_early_crossing_beside_a_permanent_root_is_found_on_any_ray(ratio):
+    servo = [[[0, 1], [0, -1e-3]], [[0, 0], [-1, 0]], np.zeros((2, 2))]
+    intervals = cd.stable_intervals(mixed(servo, [-1, 0, 1]), (1, ratio), 1)
+    np.testing.assert_allclose(intervals, [(0, 1e-3)], rtol=1e-5)

@@ -44,3 +44,18 @@ def test_no_count_is_given_where_rounding_hides_it(monkeypatch):
     monkeypatch.setattr(winding, "_WIDEST_MARGIN", 1e-9)
     with pytest.raises(cd.UndecidedError, match=r"delays \(1, 2, 3\) rounding"):
         count(cd.DelaySystem(list(planted(1j, 2, [1, 2, 3]))), [1, 2, 3])
+
+
+@pytest.mark.parametrize("hidden", [False, True])
+@pytest.mark.parametrize(("zeros", "slow"), [(6, 1e-2), (3, 1e-4), (1, 1e-8)])
+def test_a_slow_unstable_root_beside_permanent_zeros_is_counted(zeros, slow, hidden):
+    blocks = [[-a, a] for a in 1 + 0.1 * np.arange(zeros)] + [[0, slow]]
+    plant = mixed(*blocks) if hidden else cd.DelaySystem(list(map(np.diag, np.transpose(blocks))))
+    assert count(plant, [0], [1], [30]) == [1, 1, 1]
+
+
+def test_a_long_delay_on_a_slow_loop_is_not_refused_for_a_fast_loops_sake():
+    plant = mixed([-1, -2, 0], [-1e6, 0, -2e6])
+    assert count(plant, [1.2, 1.2e-6], [1.3, 1.2e-6], [1.3, 1.3e-6]) == [0, 2, 4]
+    with pytest.raises(cd.InputError, match="check its unit"):
+        count(plant, [1, 1])

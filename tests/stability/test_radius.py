@@ -7,7 +7,7 @@ import scipy.signal
 import critdelay as cd
 from critdelay.stability import radius as radii
 from reference.cases import CASES, having, swept, system
-from reference.systems import backward_error, random_system
+from reference.systems import backward_error, counts_by_roots, random_system
 
 
 @pytest.mark.parametrize("name", having("radius"))
@@ -131,7 +131,7 @@ def test_root_counts_correct_a_radius_that_has_missed_a_sheet(monkeypatch):
     radius = result.stability_radius()
     assert (radius.kind, radius.omega) == ("sampled", None)
     assert radius.value == pytest.approx(cd.margin(result.system).margin, rel=1e-9)
-    assert "0.0100003 [sampled" in result.report()
+    assert "nearest critical delays found have h1 = 0.0100003" in result.report()
 
 
 @pytest.mark.parametrize(("order", "shares"), [(2, [1]), (3, [1]), (7, [1]), (2, [0.3, -0.7])])
@@ -147,3 +147,10 @@ def test_a_gain_just_above_one_has_its_slow_crossing(excess):
     # |s^2 + 2 s + 2|^2 = 4 + omega^4 on the axis.
     radius = quietly(cd.quasi_polynomial([[1, 2, 2], [np.sqrt(4 + excess)]])).stability_radius()
     assert radius.omega == pytest.approx(excess**0.25, rel=1e-3)
+
+
+def test_a_slow_thin_island_far_outside_the_box_is_polished():
+    plant = cd.DelaySystem([-1.683116, -0.050372, 0.586176, -0.175727, 0.87771])
+    radius = quietly(plant, 2).stability_radius(np.inf)
+    assert counts_by_roots(plant, [[20.19, 40.9, 20.19, 40.9]]) == [2]
+    assert radius.kind == "polished" and radius.value < 40.9

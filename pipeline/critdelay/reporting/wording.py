@@ -25,9 +25,10 @@ def verdict_text(summary: dict[str, Any]) -> str:
         return "Unstable for all delays."
     if verdict == "stable without delay":
         size = summary["delay_names"][0] if summary["m"] == 1 else "|h|"
-        return (
-            f"Stable without delay, and for all delays with {size} < {radius['value']:.6g}{unit}."
-        )
+        limit = f"{radius['value']:.6g}{unit}"
+        if radius["kind"] == "sampled":
+            return f"Stable without delay; the nearest critical delays found have {size} = {limit}."
+        return f"Stable without delay, and for all delays with {size} < {limit}."
     if verdict == "marginal without delay":
         return "Marginal without delay: roots lie on the imaginary axis at h = 0."
     return f"Unstable without delay, with {_roots(summary['unstable_at_zero'])}."

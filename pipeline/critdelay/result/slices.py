@@ -29,6 +29,7 @@ from critdelay_solvers.errors import InputError
 from critdelay_solvers.problem import prepare
 from critdelay_solvers.ray.answer import Ray, beside
 from critdelay_solvers.ray.intervals import solve_ray
+from critdelay_solvers.winding import count_unstable
 
 if TYPE_CHECKING:
     from critdelay.result.single import Result
@@ -101,8 +102,13 @@ class Slice(Shown):
             return solve_ray(problem, np.ones(problem.m), limit)
         self._result._needs_cube()
         system = hold(self.system, self._by_index(), problem.highest_frequency)
+
+        def count(t: np.ndarray) -> np.ndarray:
+            return count_unstable(problem, self._whole(t[:, None], self._box.lower))
+
         with one_blas_thread():
-            ray = solve_ray(prepare(system.matrices, system.neutral), np.ones(1), limit)
+            held = prepare(system.matrices, system.neutral)
+            ray = solve_ray(held, np.ones(1), limit, count=count)
         ray = beside(ray, problem.fixed_on_axis)
         delays, omega = ray.delays.copy(), ray.omega.copy()
         crossing = (omega > 0) & (ray.change != 0)

@@ -19,6 +19,7 @@ from critdelay_solvers.winding import count_unstable
 
 _APEX = 0.02  # radians
 _ON_BOUNDARY = 1e-12  # of the nominal delays; a smaller radius is rounding
+_PROBED_TURNS = 100  # of the fastest crossing; beyond both them and the box, counting is costly
 _SECTIONS = 15  # each divides an interval by 8
 _STARTS_A_DELAY = 5
 _SPACING = {2: 0.1, 3: 0.3}  # radians between samples; 1 for more delays
@@ -65,12 +66,17 @@ def stability_radius(analysis: Analysis, norm: float, nominal: np.ndarray) -> Ra
     size = np.abs(nominal).max() + 1 / analysis.problem.core.scale
     if radius.value <= _ON_BOUNDARY * size:
         return replace(radius, value=0.0, delays=nominal)
-    return replace(radius, stable=analysis.check.passed and not at_nominal)
+    unstable = at_nominal or (not nominal.any() and analysis.problem.unstable_at_zero)
+    return replace(radius, stable=analysis.check.passed and not unstable)
 
 
 def _probes(analysis: Analysis, value: float, norm: float, nominal: np.ndarray) -> np.ndarray:
     """Points within the radius, most of them close to its rim."""
-    m, farthest = len(nominal), np.linalg.norm(analysis.geometry.box, norm)
+    m, farthest = len(nominal), float(np.linalg.norm(analysis.geometry.box, norm))
+    if np.isfinite(value):
+        farthest = max(
+            farthest, 2 * np.pi * _PROBED_TURNS / (analysis.problem.highest_frequency or 1)
+        )
     shares = 1 - np.geomspace(1e-3, 0.9, min(4 * m - 2, 12))
     rays = np.random.default_rng(0).normal(size=(len(shares), m))
     rays *= (shares * min(value, farthest) / np.linalg.norm(rays, norm, axis=1))[:, None]

@@ -6,9 +6,11 @@ from math import lcm
 import numpy as np
 
 from critdelay_solvers.accept import accept
+from critdelay_solvers.candidates import Candidates
 from critdelay_solvers.crossings import Status
 from critdelay_solvers.errors import InputError, UndecidedError
 from critdelay_solvers.methods import choose_for_line, solve_lines
+from critdelay_solvers.polish import onto_critical_set
 from critdelay_solvers.problem import Problem
 from critdelay_solvers.search import search
 from critdelay_solvers.tolerances import EPS, ROUNDING
@@ -16,6 +18,7 @@ from critdelay_solvers.tolerances import EPS, ROUNDING
 _LARGEST_RATIO = 60
 _MOST_EVENTS = 10**6
 _MOST_SCANNED_TURNS = 3000
+_FLAT_START = 5e-3  # radians
 
 
 def restricted(problem: Problem, direction: np.ndarray) -> tuple[np.ndarray, Problem]:
@@ -61,11 +64,8 @@ def first_passes(
                 f"that is no small-integer ratio, and the limit is {_MOST_SCANNED_TURNS}; lower it."
             )
         along = speeds / speeds.max()
-        # A permanent root leaves s = 0 too flatly to step along, and crosses nothing there.
-        start = 5e-3 if line.zero_multiplicity else -0.1
         try:
-            candidates = search(line.core, origin, along, (start, span + 0.1))
-            found = accept(line.core, origin, along, candidates)
+            found = accept(line.core, origin, along, _scanned(line, along, span + 0.1))
         except np.linalg.LinAlgError as error:
             raise UndecidedError(
                 f"the ray could not be scanned: {error}; tilt it a little."
@@ -84,6 +84,25 @@ def first_passes(
         found.omega,
         2 * found.direction,
     )
+
+
+def _scanned(line: Problem, along: np.ndarray, end: float) -> Candidates:
+    """The candidates at phases t * along, from just before t = 0 to `end`."""
+    origin, zeros = np.zeros((1, line.m)), line.zero_multiplicity
+    if not zeros:
+        return search(line.core, origin, along, (-0.1, end))
+    # A permanent root leaves s = 0 too flatly to step along. Over so short a stretch, Newton's
+    # method from each of the other eigenvalues finds where they cross.
+    t = np.linspace(0, _FLAT_START, 5)
+    values = np.linalg.eigvals(line.core.explicit(t[:, None] * along))
+    others = np.take_along_axis(values, np.abs(values).argsort(axis=1), 1)[:, zeros:]
+    row, column = np.nonzero(np.abs(others.imag) > np.abs(others.real))
+    hit = onto_critical_set(line.core, t[row, None] * along, others.imag[row, column], along)
+    t = hit.points[:, along.argmax()]
+    kept = hit.converged & (np.abs(t) < 2 * _FLAT_START)
+    later = search(line.core, origin, along, (_FLAT_START, end))
+    t, omega = np.r_[t[kept], later.t], np.r_[hit.omega[kept], later.omega]
+    return Candidates(np.zeros(len(t), int), t, omega)
 
 
 def scan_range(line: Problem, speeds: np.ndarray) -> float:

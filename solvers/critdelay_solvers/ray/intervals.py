@@ -22,11 +22,16 @@ _CHECKED_TURNS = 100
 
 
 def solve_ray(
-    problem: Problem, direction: np.ndarray, max_delay: float | None, method: str = "auto"
+    problem: Problem,
+    direction: np.ndarray,
+    max_delay: float | None,
+    method: str = "auto",
+    count: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Ray:
     """Small-integer ratios are solved on one closed line; others by a certified scan of the ray.
 
     Without `max_delay`, the range holds every stable interval where that can be established.
+    `count` gives the unstable roots at values of t, if the caller has a cheaper way to them.
     """
     choose_for_line(problem, method, np.eye(problem.m, dtype=int)[np.argmax(direction)])
     problem = problem_for(problem, method)
@@ -37,7 +42,7 @@ def solve_ray(
     doubts = line.rounding_doubts((first * omega)[:, None] * speeds, omega)
     real = np.sort([t for passage in line.passages for t in passage.along(0 * speeds, speeds)])
 
-    def count(t: np.ndarray) -> np.ndarray:
+    def own_count(t: np.ndarray) -> np.ndarray:
         return count_unstable(line, t[:, None] * speeds) + problem.blocks.unstable
 
     closed = whole_numbers(speeds) is not None
@@ -50,7 +55,7 @@ def solve_ray(
     delays, omega, change = (
         np.r_[a, b][order] for a, b in ((delays, inside), (omega, 0 * inside), (change, 0 * inside))
     )
-    edges, counts, change = _counts(line, speeds, delays, omega, change, end, count)
+    edges, counts, change = _counts(line, speeds, delays, omega, change, end, count or own_count)
     if counts[0] < line.unstable_at_zero + problem.blocks.unstable:
         raise UndecidedError(
             "a root of the delay-free system is too close to the imaginary axis to be counted "
