@@ -114,11 +114,11 @@ def _turns(model: Model, paths: _Paths, zeros: int) -> np.ndarray:
     log det(I + X) is within 0.82 of trace X at either end, so no turn is lost.
     """
     turn, size = np.zeros(len(paths.h)), max(1, _ENTRIES // ((model.m + 3) * model.n**2))
-    pending = [(np.arange(len(turn)), np.zeros(len(turn)), paths.top)]
+    pending: list[tuple[np.ndarray, ...]] = [(np.arange(len(turn)), 0 * turn, paths.top)]
     while pending:
         pieces = pending.pop()
         if len(pieces[0]) > size:
-            pending.append((pieces[0][size:], pieces[1][size:], pieces[2][size:]))
+            pending.append(tuple(column[size:] for column in pieces))
         row, low, high = (column[:size] for column in pieces)
         some = paths.take(row)
         inverse, reach, proved = _reach(model, some, zeros, low, high)

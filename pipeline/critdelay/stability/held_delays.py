@@ -28,7 +28,8 @@ def hold(system: DelaySystem, held: Mapping[int, float], top: float) -> DelaySys
     """
     n, free = system.n, [k for k in range(system.m) if k not in held]
     (A0, *A), H, block = _uncoupled(system)
-    E, outputs, inputs, dynamics = sp.eye_array(n, format="csr"), [], [], []
+    E, outputs, inputs = sp.eye_array(n, format="csr"), [], []
+    dynamics: list[sp.sparray] = []
     for delay in sorted(set(held.values())):
         terms = [k for k in held if held[k] == delay]
         Ak, Hk = (_sum([M[k] for k in terms]) for M in (A, H))

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from critdelay.stability.analysis import Analysis
+from critdelay.stability.radius_check import changes_inside
 from critdelay.stitch.points import Points
 from critdelay_solvers.crossings import centred
 from critdelay_solvers.eigenvalue import nearest
@@ -15,12 +16,9 @@ from critdelay_solvers.grazing import grazing
 from critdelay_solvers.methods import choose, solve_nodes
 from critdelay_solvers.nearest_critical import nearest_critical, nearest_passage
 from critdelay_solvers.problem import Problem
-from critdelay_solvers.winding import count_unstable
 
 _APEX = 0.02  # radians
 _ON_BOUNDARY = 1e-12  # of the nominal delays; a smaller radius is rounding
-_PROBED_TURNS = 100  # of the fastest crossing; beyond both them and the box, counting is costly
-_SECTIONS = 15  # each divides an interval by 8
 _STARTS_A_DELAY = 5
 _SPACING = {2: 0.1, 3: 0.3}  # radians between samples; 1 for more delays
 
@@ -57,10 +55,8 @@ def stability_radius(analysis: Analysis, norm: float, nominal: np.ndarray) -> Ra
     The answer is not confined to the box.
     """
     radius = _least(analysis, norm, nominal)
-    probes = _probes(analysis, radius.value, norm, nominal)
-    at_nominal, *inside = analysis.count(np.r_[[nominal], probes])
-    for probe in probes[np.array(inside) != at_nominal]:
-        edge = _first_change(analysis.problem, nominal, probe, at_nominal)
+    at_nominal, edges = changes_inside(analysis, radius.value, norm, nominal)
+    for edge in edges:
         if (value := float(np.linalg.norm(edge - nominal, norm))) < radius.value:
             radius = Radius(value, edge, None, False, "sampled")
     size = np.abs(nominal).max() + 1 / analysis.problem.core.scale
@@ -68,28 +64,6 @@ def stability_radius(analysis: Analysis, norm: float, nominal: np.ndarray) -> Ra
         return replace(radius, value=0.0, delays=nominal)
     unstable = at_nominal or (not nominal.any() and analysis.problem.unstable_at_zero)
     return replace(radius, stable=analysis.check.passed and not unstable)
-
-
-def _probes(analysis: Analysis, value: float, norm: float, nominal: np.ndarray) -> np.ndarray:
-    """Points within the radius, most of them close to its rim."""
-    m, farthest = len(nominal), float(np.linalg.norm(analysis.geometry.box, norm))
-    if np.isfinite(value):
-        farthest = max(
-            farthest, 2 * np.pi * _PROBED_TURNS / (analysis.problem.highest_frequency or 1)
-        )
-    shares = 1 - np.geomspace(1e-3, 0.9, min(4 * m - 2, 12))
-    rays = np.random.default_rng(0).normal(size=(len(shares), m))
-    rays *= (shares * min(value, farthest) / np.linalg.norm(rays, norm, axis=1))[:, None]
-    return np.abs(nominal + rays)
-
-
-def _first_change(problem: Problem, low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
-    """A point between two others at which the count ceases to be `count`."""
-    for _ in range(_SECTIONS):
-        points = np.linspace(low, high, 9)
-        j = np.argmax(np.r_[count_unstable(problem, points[1:-1]) != count, True])
-        low, high = points[j], points[j + 1]
-    return high
 
 
 def _least(analysis: Analysis, norm: float, nominal: np.ndarray) -> Radius:

@@ -73,13 +73,12 @@ def _aimed(
     alone would miss an edge that needs many arms to line up.
     """
     centre, length = values - arms.sum(axis=2), np.abs(arms).sum(axis=2)
-    cosine = ((abscissa - centre.real) / np.maximum(length, np.finfo(float).tiny ** 0.5)).clip(
-        -1, 1
-    )
-    angle = np.copysign(np.arccos(cosine), centre.imag)
+    cosine = (abscissa - centre.real) / np.maximum(length, np.finfo(float).tiny ** 0.5)
+    angle = np.copysign(np.arccos(cosine.clip(-1, 1)), centre.imag)
     edge = centre + length * np.exp(1j * angle)
     promise = np.abs(edge) * (edge.real >= abscissa - _SLACK * np.abs(edge))
-    # Beside a multiple eigenvalue the arms are long and mean little, so each sample has one say.
+    # Beside a multiple eigenvalue the arms are long and mean little, so each sample has one say,
+    # and the samples chosen range from the shortest arms to the longest.
     best = promise.argmax(axis=1)
     rows = np.flatnonzero(promise.max(axis=1) > 1.1 * known)
     rows = rows[np.argsort(length[rows, best[rows]])]

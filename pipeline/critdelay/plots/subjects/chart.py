@@ -127,10 +127,10 @@ def _margins(result: Any, box: np.ndarray) -> list[Layer]:
         angle = np.linspace(0, np.pi / 2, 91)
         arc = radius.value * np.c_[np.cos(angle), np.sin(angle)]
         label = f"stability radius {radius.value:.5g} {result.system.unit or ''}".strip()
-        tips = {"radius": [radius.value], "ω": [np.nan if radius.omega is None else radius.omega]}
+        omega = np.nan if radius.omega is None else radius.omega
         layers += [
             Lines([arc], INK, label, 1.2, "dashed"),
-            Marks(radius.delays[None], "dot", tips=tips),
+            Marks(radius.delays[None], "dot", tips={"radius": [radius.value], "ω": [omega]}),
         ]
     if nominal is not None and (nominal <= box).all():
         layers.append(Marks(np.array([nominal]), "star", INK, "nominal delays", 12))
