@@ -16,7 +16,7 @@ MOST_TURNS = 2e4
 _GENTLE = 0.05
 _MOST_CUTS = 8
 _WEAK = 30.0
-_ZERO = 1e-13  # of the scale; a change in the matrices that a permanent root is allowed to need
+_ZERO = 1e-13  # the relative change in the entries that a root at s = 0 may need to be exact
 _ENTRIES = 2**16  # of the matrices in one stack; few enough to stay in the cache
 _BLURRED = 0.2  # radians of rounding error in arg det M, beyond which turns could be lost
 _WIDEST_MARGIN = 1e-2  # of 1 / h; a root of multiplicity 6 is blurred over about 2e-3
@@ -101,9 +101,9 @@ def _widen_detours(model: Model, paths: _Paths) -> None:
     for some in batches(len(paths.h), model.n**2):
         rows = np.arange(len(paths.h))[some]
         while len(rows):
-            inverse = _inverse(paths.take(rows).at(model, np.zeros(len(rows)))[1])
+            s, M = paths.take(rows).at(model, np.zeros(len(rows)))
             paths.detour[rows] = np.minimum(4 * paths.detour[rows], paths.top[rows] / 4)
-            blurred = _size(inverse) * _ZERO * model.scale > 1
+            blurred = _blur(model, paths.h[rows], s, _inverse(M)) * _ZERO > EPS
             rows = rows[blurred & (paths.detour[rows] < paths.top[rows] / 4)]
 
 

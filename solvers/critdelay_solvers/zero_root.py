@@ -9,6 +9,7 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 from numpy.polynomial import Polynomial
 
 from critdelay_solvers.blocks import diagonal_blocks
@@ -16,6 +17,7 @@ from critdelay_solvers.conditioning import sum_is_singular
 from critdelay_solvers.model import Model, generic_phases
 
 _CONTOUR = 32
+_CLEAR = 1e-10  # of the scale, for a perfectly conditioned eigenvalue
 _NOISE = 1e-9  # of the largest Taylor term on the contour
 
 
@@ -23,7 +25,7 @@ def multiplicity(model: Model) -> int:
     """The multiplicity of s = 0 at general delays; 0 if it is no root."""
     if not sum_is_singular(model.A):
         return 0
-    terms = np.abs(_taylor(model, generic_phases(model.m)[None] / (2 * np.pi * _gap(model)))[0])
+    terms = np.abs(_taylor(model, generic_phases(model.m)[None] / (2 * np.pi * _pace(model)))[0])
     return max(1, int(np.argmax(terms > _NOISE * terms.max())))
 
 
@@ -62,7 +64,7 @@ def passages(model: Model) -> list[Passage]:
     found = []
     for block in diagonal_blocks(model):
         if degree := multiplicity(block):
-            unit, m = 1 / _gap(block), model.m
+            unit, m = 1 / _pace(block), model.m
             choices = combinations_with_replacement(range(m + 1), degree)
             powers = np.array([np.bincount(choice, minlength=m + 1)[1:] for choice in choices])
             points = np.random.default_rng(0).uniform(-1, 1, (2 * len(powers), m))
@@ -77,15 +79,24 @@ def _monomials(points: np.ndarray, powers: np.ndarray) -> np.ndarray:
     return (points[..., None, :] ** powers).prod(axis=-1)
 
 
-def _gap(model: Model) -> float:
-    """A frequency that is small beside the other roots at h = 0, and beside the delayed terms."""
-    sizes = np.abs(np.linalg.eigvals(model.explicit(np.zeros(model.m))))
-    return float(sizes[sizes > 1e-5 * model.scale].min(initial=model.norms[1:].sum() or 1.0))
+def _pace(model: Model) -> float:
+    """The slowest frequency that the delays bring about. In a stiff system it is far below the
+    size of the delayed terms."""
+    return min(_slowest(model, generic_phases(model.m)), float(model.norms[1:].sum()) or 1.0)
+
+
+def _slowest(model: Model, phases: np.ndarray) -> float:
+    """The least modulus of the eigenvalues that are clear of 0 by far more than their errors."""
+    values, left, right = scipy.linalg.eig(model.explicit(phases), left=True)
+    overlap = np.abs(np.einsum("ij,ij->j", left.conj(), right))
+    clear = np.abs(values) * overlap > _CLEAR * model.scale
+    return float(np.abs(values[clear]).min(initial=np.inf))
 
 
 def _taylor(model: Model, delays: np.ndarray) -> np.ndarray:
     """Taylor terms of det(s E(s) - A(s)) on a small circle, up to a factor common to all rows."""
-    s = 0.25 * _gap(model) * np.exp(2j * np.pi * np.arange(_CONTOUR) / _CONTOUR)
+    gap = min(_pace(model), _slowest(model, np.zeros(model.m)))
+    s = 0.25 * gap * np.exp(2j * np.pi * np.arange(_CONTOUR) / _CONTOUR)
     phases = -1j * s[:, None] * delays[:, None, :]
     sign, size = np.linalg.slogdet(s[:, None, None] * model.mass(phases) - model.matrix(phases))
     return np.fft.fft(sign * np.exp(size - size.max()), axis=1)

@@ -66,3 +66,24 @@ def test_a_large_system_keeps_its_permanent_root_at_zero():
     plant = cd.DelaySystem([A0, delayed[1] / balance])
     with pytest.warns(cd.CritdelayWarning, match="s = 0 is a permanent root"):
         assert list(cd.margin(plant, max_delay=0.01).fixed_on_axis) == [0]
+
+
+def servo(pole):
+    """A double integrator behind a fast actuator, under the difference of two PD terms.
+
+    s = 0 is a simple root, and the next real root is about h1 - h2.
+    """
+    B = pole * np.outer([0, 0, 1], [1, 2, 0])
+    return cd.DelaySystem([[[0, 1, 0], [0, 0, 1], [0, 0, -pole]], -B, B])
+
+
+@pytest.mark.filterwarnings("ignore:s = 0")
+@pytest.mark.parametrize("pole", [1e2, 1e5, 1e7])
+def test_a_fast_pole_hides_no_slow_root_beside_a_permanent_zero(pole):
+    assert cd.stable_intervals(servo(pole), (1, 0.99), 0.1) == []
+    assert cd.stable_intervals(servo(pole), (0.99, 1), 0.1) == [(0, 0.1)]
+    result = cd.sweep(servo(pole), 0.3, workers=1)
+    assert list(result.unstable_roots([[0.1, 0.0999], [0.0999, 0.1]])) == [1, 0]
+    assert len(result.margin((1, 2)).fixed_on_axis) == 1
+    assert not result.stability_radius().stable
+    assert result.stability_radius(2, [0.1, 0.11]).value == pytest.approx(0.01 / np.sqrt(2))

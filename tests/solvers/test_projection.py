@@ -144,3 +144,10 @@ def test_a_loop_too_weak_to_cross_keeps_the_count_of_the_large_system():
 def test_a_narrow_band_is_sampled_finely_enough_to_project():
     bands, point = rod(3000, 6e4)
     assert cd.margin(cd.DelaySystem([3000**2 * bands - point, point])).margin == np.inf
+
+
+@pytest.mark.filterwarnings("error")
+def test_roots_sees_the_low_rank_of_a_full_matrix():
+    plant = cd.DelaySystem([502**2 * rod(501)[0].toarray(), np.full((501, 501), -20 / 501)])
+    critical = cd.margin(plant)
+    assert cd.roots(plant, critical.margin, 2)[0] == pytest.approx(1j * critical.omega[0], abs=1e-6)

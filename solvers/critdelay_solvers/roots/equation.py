@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from critdelay_solvers.conditioning import balancing_exponents, dense_stack, rescaled
 
 _LARGEST_DENSE = 500  # states
+_MIXTURES = 32
 _COVERED = 1e-14  # the rounding error of projecting orthonormal rows
 
 
@@ -80,8 +81,13 @@ def row_basis(A: Any, H: Any) -> Any:
     both = sp.vstack([A, H], "csr")
     rows, columns = map(np.unique, both.nonzero())
     picks = sp.eye_array(A.shape[1], format="csr")[columns]
-    if not 0 < min(len(rows), len(columns)) <= _LARGEST_DENSE:
+    if not len(rows):
         return picks
+    if min(len(rows), len(columns)) > _LARGEST_DENSE:
+        # A few random combinations of the rows span them all, if the rank is low.
+        mixtures = both.T @ np.random.default_rng(0).normal(size=(both.shape[0], _MIXTURES))
+        basis = scipy.linalg.orth(mixtures).T
+        return sp.csr_array(basis) if len(basis) < _MIXTURES else picks
     return sp.csr_array(scipy.linalg.orth(both[rows][:, columns].toarray().T).T) @ picks
 
 
