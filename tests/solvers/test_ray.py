@@ -102,3 +102,14 @@ def test_an_early_crossing_beside_a_permanent_root_is_found_on_any_ray(ratio):
     servo = [[[0, 1], [0, -1e-3]], [[0, 0], [-1, 0]], np.zeros((2, 2))]
     intervals = cd.stable_intervals(mixed(servo, [-1, 0, 1]), (1, ratio), 1)
     np.testing.assert_allclose(intervals, [(0, 1e-3)], rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:s = 0")
+def test_second_order_consensus_keeps_its_margin_where_the_delays_are_equal():
+    pd, swap = np.array([[0, 0], [1, 2]]), [[0, 1], [1, 0]]
+    terms = [np.kron(np.eye(2), [[0, 1], [0, 0]]), -np.kron(np.eye(2), pd), np.kron(swap, pd)]
+    with pytest.warns(cd.CritdelayWarning, match="a further root stays at s = 0"):
+        ray = cd.margin(cd.DelaySystem(terms))
+    # The disagreement obeys s^2 + (4 s + 2) exp(-s t) = 0.
+    omega = np.sqrt(8 + np.sqrt(68))
+    assert ray.margin == pytest.approx(np.arctan(2 * omega) / omega)

@@ -122,7 +122,10 @@ class Result(Shown):
         self, direction: Any = None, max_delay: Any = None
     ) -> list[tuple[float, float]]:
         """The stable intervals (lo, hi) of t on that ray."""
-        return self.margin(direction, max_delay).stable_intervals
+        ray = self.margin(direction, max_delay)
+        for text in ray.doubts:
+            warnings.warn(text, CritdelayWarning, stacklevel=2)
+        return ray.stable_intervals
 
     def slice(self, held: Mapping[str, float] | None = None, /, **more: float) -> Slice:
         """Hold delays, by name, at fixed values, so that one or two remain: `slice(h3=0.1)`."""

@@ -1,5 +1,6 @@
 """A result with some delays held at fixed values."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -25,7 +26,7 @@ from critdelay.store.location import files_at
 from critdelay.store.request import make_request, run_request
 from critdelay.sweeping.blas import one_blas_thread
 from critdelay.sweeping.workers import Workers
-from critdelay_solvers.errors import InputError
+from critdelay_solvers.errors import CritdelayWarning, InputError
 from critdelay_solvers.problem import prepare
 from critdelay_solvers.ray.answer import Ray, beside
 from critdelay_solvers.ray.intervals import solve_ray
@@ -83,6 +84,8 @@ class Slice(Shown):
     def stable_intervals(self) -> list[tuple[float, float]]:
         """For one free delay: its stable intervals (lo, hi)."""
         self._needs(1, "stable_intervals", "stable_regions")
+        for text in self._ray.doubts:
+            warnings.warn(text, CritdelayWarning, stacklevel=2)
         return self._ray.stable_intervals
 
     def report(self) -> str:

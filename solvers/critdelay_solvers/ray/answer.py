@@ -8,6 +8,10 @@ CRITICAL_THROUGHOUT = (
     "a root stays on the imaginary axis all along this ray, although not for other delays: every "
     "point of the ray is critical, and none counts as stable."
 )
+_FURTHER_ZERO = (
+    "a further root stays at s = 0 all along this ray, and is left out of the counts; at delays "
+    "just beside the ray it may be unstable."
+)
 FRAGILE = (
     "the difference part is not strongly stable: arbitrarily small errors in the delays "
     "destabilise the system, so no delays count as stable."
@@ -44,7 +48,7 @@ class Ray:
     doubts: tuple[str, ...] = ()
     """Reasons to distrust the figures."""
     critical_throughout: bool = False
-    """Whether a further root is on the axis for every t on this ray, so that no t is stable."""
+    """Whether a further pair of roots stays on the axis along this ray, so no t is stable."""
 
     @property
     def notes(self) -> list[str]:
@@ -54,9 +58,15 @@ class Ray:
 
 
 def beside(ray: Ray, permanent: np.ndarray) -> Ray:
-    """The ray of a system with these permanent roots. Any other that stays on the axis counts."""
+    """The ray of a system with these permanent roots, given that others may stay on the axis.
+
+    More roots at s = 0 are left out like the first: second-order consensus has them wherever its
+    delays are equal, and has a margin there all the same.
+    """
     if len(ray.fixed_on_axis) <= len(permanent):
         return ray
+    if np.count_nonzero(ray.fixed_on_axis) <= np.count_nonzero(permanent):
+        return replace(ray, doubts=(*ray.doubts, _FURTHER_ZERO))
     return replace(
         ray,
         stable_intervals=[],
