@@ -12,10 +12,12 @@ _QUIET = "refine=False, store=folder, progress=False"
 
 def workers() -> Iterator[Row]:
     setup = "from benchmarks.nodes import random_system; system = random_system(6)"
-    one, two = (
+    # In this order a steady drift of the machine cancels.
+    a, b, c, d = (
         in_new_process(setup, f"cd.sweep(system, grid=100_000, workers={count}, {_QUIET})")[0]
-        for count in (1, 2)
+        for count in (1, 2, 2, 1)
     )
+    one, two = (a + d) / 2, (b + c) / 2
     work = "2 workers (n = 6, 10^5 nodes), cluster start included"
     yield Row(work, duration(two), f"1 worker: {duration(one)}", one / two, 1.8, True)
 
