@@ -124,7 +124,8 @@ def test_markup_in_names_is_shown_as_text_on_a_chart(opened):
 
 
 def test_the_surface_turns_and_shows_markup_as_text(opened):
-    camera = "document.getElementById('picture')._fullLayout.scene.camera.eye.x"
+    # The live camera: the layout's copy is taken on release, and may be a frame behind for good.
+    camera = "document.getElementById('picture')._fullLayout.scene._scene.getCamera().eye.x"
     with opened(lambda path: write_page(swept("marked_up_three"), path)) as page:
         assert page.text_content(".gtitle") == NAME
         x, y = page.evaluate(
@@ -137,8 +138,8 @@ def test_the_surface_turns_and_shows_markup_as_text(opened):
         before = page.evaluate(camera)
         page.mouse.down()
         page.mouse.move(x + 120, y, steps=3)
-        page.mouse.up()
         page.wait_for_function(f"Math.abs({camera} - {before}) > 0.1")
+        page.mouse.up()
         assert page.locator("b, i").count() == 0
 
 
