@@ -110,6 +110,7 @@ def test_second_order_consensus_keeps_its_margin_where_the_delays_are_equal():
     terms = [np.kron(np.eye(2), [[0, 1], [0, 0]]), -np.kron(np.eye(2), pd), np.kron(swap, pd)]
     with pytest.warns(cd.CritdelayWarning, match="a further root stays at s = 0"):
         ray = cd.margin(cd.DelaySystem(terms))
+    assert list(ray.fixed_on_axis) == [0]
     # The disagreement obeys s^2 + (4 s + 2) exp(-s t) = 0.
     omega = np.sqrt(8 + np.sqrt(68))
     assert ray.margin == pytest.approx(np.arctan(2 * omega) / omega)

@@ -66,7 +66,7 @@ def beside(ray: Ray, permanent: np.ndarray) -> Ray:
     if len(ray.fixed_on_axis) <= len(permanent):
         return ray
     if np.count_nonzero(ray.fixed_on_axis) <= np.count_nonzero(permanent):
-        return replace(ray, doubts=(*ray.doubts, _FURTHER_ZERO))
+        return replace(ray, fixed_on_axis=permanent, doubts=(*ray.doubts, _FURTHER_ZERO))
     return replace(
         ray,
         stable_intervals=[],

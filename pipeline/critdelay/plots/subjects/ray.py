@@ -126,7 +126,7 @@ def slivers(spans: np.ndarray, level: Any, end: float) -> Marks:
 
 
 def ray_warnings(found: list[Ray]) -> list[str]:
-    texts = [text for ray in found for text in ray.notes]
+    texts = [text for ray in found for text in (*ray.notes, *ray.doubts)]
     return [sentence(text) for text in dict.fromkeys(texts)]
 
 
