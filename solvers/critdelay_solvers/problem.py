@@ -79,8 +79,7 @@ class Problem:
     @cached_property
     def parts(self) -> list[Model]:
         """The sketch's distinct diagonal blocks. A chain of equal vehicles has only one."""
-        blocks = diagonal_blocks(self.sketch)
-        return list({block.stack.tobytes(): block for block in blocks}.values())
+        return [same[0] for same in _equal_blocks(self.sketch)]
 
     @cached_property
     def unprojected(self) -> "Problem":
@@ -89,10 +88,8 @@ class Problem:
     @cached_property
     def distinct_blocks(self) -> list[tuple[Model, int, int]]:
         """The core's diagonal blocks, each with its copies and its multiplicity of s = 0."""
-        alike: dict[bytes, list[Model]] = {}
-        for block in diagonal_blocks(self.core):
-            alike.setdefault(block.stack.tobytes(), []).append(block)
-        return [(same[0], len(same), zero_root.multiplicity(same[0])) for same in alike.values()]
+        groups = _equal_blocks(self.core)
+        return [(same[0], len(same), zero_root.multiplicity(same[0])) for same in groups]
 
     @property
     def zero_multiplicity(self) -> int:
@@ -165,6 +162,14 @@ def prepare(matrices: Sequence[Any], neutral: Sequence[Any] | None = None) -> Pr
     problem = Problem(matrices, neutral, projection)
     problem.blocks  # noqa: B018  (computed here once, not on every worker)
     return problem
+
+
+def _equal_blocks(model: Model) -> list[list[Model]]:
+    """The diagonal blocks, in groups of equal ones."""
+    groups: dict[bytes, list[Model]] = {}
+    for block in diagonal_blocks(model):
+        groups.setdefault(block.stack.tobytes(), []).append(block)
+    return list(groups.values())
 
 
 def _least_singular_value(M: np.ndarray, floor: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ from critdelay_solvers.sparse_spectrum import count_unstable
 from critdelay_solvers.tolerances import EPS, LARGEST_DENSE, PROJECTION, RESIDUAL
 
 _LARGEST = 300
-_FEW_SAMPLES = 40
+_FEW_SAMPLES = 40  # in the band; with more, a failed check is not for lack of them
 _LARGEST_BALANCED = 600
 
 
@@ -137,12 +137,12 @@ def _basis(
     loop: Loop, samples: list[Sample], scale: float
 ) -> tuple[np.ndarray | None, list[Sample]]:
     """The least basis that passes the check, and its samples: a narrow band needs more of them."""
-    for _ in range(3):
+    for remaining in (2, 1, 0):
         for V in _bases(samples):
             if _serves(loop, V, samples, scale):
                 return V, samples
         band = [(a.omega + b.omega) / 2 for a, b in pairwise(samples) if a.states is not None]
-        if len(band) > _FEW_SAMPLES:
+        if not remaining or len(band) > _FEW_SAMPLES:
             break
         samples = sorted(samples + [sample(loop, w) for w in band], key=lambda s: s.omega)
     return None, samples

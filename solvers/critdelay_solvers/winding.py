@@ -15,7 +15,7 @@ from critdelay_solvers.tolerances import EPS, ROUNDING
 MOST_TURNS = 2e4
 _GENTLE = 0.05
 _MOST_CUTS = 8
-_WEAK = 30.0
+_WEAK = 30.0  # times its own norm: the frequency above which a retarded term hardly turns M
 _ZERO = 1e-13  # the relative change in the entries that a root at s = 0 may need to be exact
 _ENTRIES = 2**16  # of the matrices in one stack; few enough to stay in the cache
 _BLURRED = 0.2  # radians of rounding error in arg det M, beyond which turns could be lost
