@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.core.balancing import balancing_exponents, rescaled
 from critdelay_solvers.core.invariant import irreducible_parts
 from critdelay_solvers.core.model import Model
@@ -104,7 +105,7 @@ def owners(blocks: list[Block], phases: np.ndarray, omega: np.ndarray) -> np.nda
     steepness = []
     for block in blocks:
         s = 1j * omega + SHIFT * block.model.scale
-        X = np.linalg.inv(block.model.on_torus(s, phases))
+        X = guarded.inverse(block.model.on_torus(s, phases))
         steepness.append(np.abs(np.einsum("pii->p", X @ block.model.mass(phases))))
     return np.argmax(steepness, axis=0)
 

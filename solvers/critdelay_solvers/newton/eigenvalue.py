@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.batching import batches
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.phases import generic_phases
@@ -48,7 +49,7 @@ def _nearest(model: Model, phases: np.ndarray, omega: np.ndarray) -> Eigenvalue:
     size = np.full(len(A), model.scale)
     if model.H is not None:
         # From a left eigenvector of E^-1 A to one of the pair (A, E).
-        w = np.linalg.solve(model.mass(phases).swapaxes(1, 2), w[..., None])[..., 0]
+        w = guarded.solve(model.mass(phases).swapaxes(1, 2), w[..., None])[..., 0]
         size += np.abs(value)
     condition = np.linalg.norm(w, axis=1)
     gradient = -model.slopes_between(w, v, value, phases)
@@ -63,7 +64,7 @@ def _inverse_iteration(A: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, ..
     n = A.shape[1]
     diagonal = np.arange(n)
     A[:, diagonal, diagonal] -= shift[:, None]
-    resolvent = np.linalg.inv(A)
+    resolvent = guarded.inverse(A)
     v = _iterate(resolvent, np.exp(1j * generic_phases(n)))
     # Starting from v keeps w^T v large where the eigenvalue is repeated.
     w = _iterate(resolvent.swapaxes(1, 2), v.conj())

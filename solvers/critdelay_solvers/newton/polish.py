@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.newton.eigenvalue import Eigenvalue, nearest
 from critdelay_solvers.tolerances import ROUNDING, SHIFT
@@ -83,7 +84,7 @@ def _by_determinant(
     """A few Newton steps on det(A - i omega E), which is smooth where lambda has a branch point."""
     for _ in range(_DETERMINANT_STEPS):
         s = 1j * omega + SHIFT * model.scale
-        inverse = np.linalg.inv(model.on_torus(s, phases))
+        inverse = guarded.inverse(model.on_torus(s, phases))
         by_phase = model.slopes_traced(inverse, s, phases)
         by_omega = 1j * rate * np.einsum("pii->p", inverse @ model.mass(phases))
         with np.errstate(divide="ignore", invalid="ignore"):
