@@ -25,15 +25,15 @@ def clock(monkeypatch):
     from critdelay.sweeping import workers
     from critdelay_solvers.proof import allowance, dealer, prover
 
-    now, work = [0.0], dealer.explore
+    now, work = [0.0], dealer.work
 
     def timed(*arguments):
-        pool, spent, tested = work(*arguments)
+        task, spent, tested = work(*arguments)
         now[0] += spent
-        return pool, spent, tested
+        return task, spent, tested
 
     for module in (dealer, prover):
-        monkeypatch.setattr(module, "explore", timed)
+        monkeypatch.setattr(module, "work", timed)
     for module in (allowance, prover, record, workers):
         monkeypatch.setattr(module, "monotonic", lambda: now[0])
     return now

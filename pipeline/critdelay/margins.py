@@ -16,6 +16,7 @@ from critdelay.stability.verify import Verification
 from critdelay.sweeping.blas import one_blas_thread
 from critdelay.sweeping.progress_bar import stage
 from critdelay.sweeping.workers import Workers, choose_workers
+from critdelay_solvers.certify.sets import Ball
 from critdelay_solvers.core.prepare import prepare
 from critdelay_solvers.errors import InputError, UndecidedError, warn
 from critdelay_solvers.margins.radius import BUDGET, GAP, Radius
@@ -23,7 +24,6 @@ from critdelay_solvers.margins.ranges import Outcome, decide
 from critdelay_solvers.phases import generic_phases
 from critdelay_solvers.proof.allowance import Allowance
 from critdelay_solvers.proof.prover import Prover
-from critdelay_solvers.proof.targets import Ball
 from critdelay_solvers.ray.answer import FRAGILE
 
 
@@ -81,7 +81,7 @@ def radius_on(
     with workers, one_blas_thread(), stage("preparing the model"):
         prover = Prover(prepare(model_of(system)))
         found = radii.stability_radius(prover, ball, gap, Allowance(BUDGET, budget))
-    notes = system.notes + notes_on(prover.problem)
+    notes = system.notes + notes_on(prover.problem) + found.notes
     return replace(found, notes=notes, setting=setting_of(system, prover.problem, ball))
 
 
@@ -139,7 +139,17 @@ def verify(
     notes = system.notes + notes_on(problem)
     doubts = tuple(problem.doubts(np.empty((0, system.m)), np.empty(0)))
     warn((*notes, *doubts))
-    return Verification(outcome.stable, low, high, *outcome[1:], notes, doubts)
+    return Verification(
+        stable=outcome.stable,
+        low=low,
+        high=high,
+        counterexample=outcome.counterexample,
+        unstable_roots=outcome.unstable_roots,
+        reason=outcome.obstacle,
+        notes=notes,
+        doubts=doubts,
+        assumptions=outcome.assumptions,
+    )
 
 
 def _fragile(system: DelaySystem, low: np.ndarray, high: np.ndarray) -> Outcome:

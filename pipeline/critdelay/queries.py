@@ -16,7 +16,7 @@ from critdelay.inputs.requests import (
     check_phases,
 )
 from critdelay.inputs.system import model_of
-from critdelay.stability.rays import qualified
+from critdelay.stability.rays import intervals_of, qualified
 from critdelay.stability.setting import setting_of
 from critdelay.sweeping.progress_bar import stage
 from critdelay_solvers.core.lags import Lags
@@ -141,7 +141,7 @@ def stable_intervals(
         >>> round(low, 4), round(high, 4)
         (0.1002, 1.7179)
     """
-    return margin(system, direction, max_delay, method).stable_intervals
+    return intervals_of(margin(system, direction, max_delay, method))
 
 
 def roots(system: Any, delays: Any = None, count: int = 10) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Answers that can show themselves. A later stage supplies the words and the pictures."""
 
-from collections.abc import Callable, Sized
+from collections.abc import Callable, Iterable, Sized
 from typing import Any, NamedTuple
 
 _viewers: list[Callable[[], Any]] = []
@@ -31,11 +31,22 @@ def install_viewer(load: Callable[[], Any]) -> None:
     _viewers[:] = [load]
 
 
-def reservations_mark(doubts: Sized, notes: Sized) -> str:
+def reservations_mark(doubts: Sized, notes: Sized, assumptions: Sized = ()) -> str:
     """For a repr, which has no room for the texts but must not hide that there are some."""
     if len(doubts):
         return "; IN DOUBT, see .doubts"
-    return "; see .notes" if len(notes) else ""
+    mark = "; see .notes" if len(notes) else ""
+    return f"{mark}; assuming .assumptions" if len(assumptions) else mark
+
+
+def proved(assumptions: Sized) -> str:
+    """The word, as a report's headline has it."""
+    return "proved, assuming what is said below" if len(assumptions) else "proved"
+
+
+def assumed(assumptions: Iterable[str]) -> list[str]:
+    """Each as a remark that stands by itself."""
+    return [f"the proof assumes that {text}" for text in assumptions]
 
 
 class Viewable:

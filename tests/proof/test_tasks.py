@@ -11,10 +11,10 @@ from critdelay import margins
 from critdelay.cli.main import main
 from critdelay.stability.radius import check_ball
 from critdelay.sweeping.workers import Workers
+from critdelay_solvers.certify.sets import Ball
 from critdelay_solvers.parallel import Backend, Queue, using
 from critdelay_solvers.proof import dealer, prover
 from critdelay_solvers.proof.allowance import Allowance
-from critdelay_solvers.proof.targets import Ball
 from reference.cases import CASES, system
 from reference.structured import KINDS, damper_chain, structured
 from reference.systems import prepared

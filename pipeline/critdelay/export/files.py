@@ -10,6 +10,7 @@ from critdelay.export.records import write_json, write_mat
 from critdelay.export.tables import write_csv
 from critdelay.export.views import View, qualifications
 from critdelay_solvers.errors import InputError, UndecidedError, warn
+from critdelay_solvers.ray.answer import remarks_on
 
 _WRITERS = {".csv": write_csv, ".json": write_json, ".mat": write_mat}
 _CONTENTS = {1: ("intervals",), 2: ("curves", "regions"), 3: ("surfaces", "boundary")}
@@ -35,7 +36,7 @@ def export(subject: Any, path: Any, what: str | None = None) -> None:
         if not subject.self_check.passed:
             raise UndecidedError(doubts[0])
         ray = subject.margin()
-        doubts = list(dict.fromkeys([*doubts, *ray.doubts, *ray.notes]))
+        doubts = list(dict.fromkeys([*doubts, *remarks_on(ray)]))
     shapes = _shapes(subject, what)
     if ending in MESH_ENDINGS and not shapes:
         raise InputError(f"the box holds no {what}; the result's report says why.")

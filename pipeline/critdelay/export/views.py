@@ -11,6 +11,7 @@ from critdelay.stability.self_check import SelfCheck
 from critdelay.stitch.shapes import Curve, Surface
 from critdelay_solvers.margins.radius import Radius
 from critdelay_solvers.ray.answer import Ray
+from critdelay_solvers.viewable import assumed
 
 
 class View(Protocol):
@@ -28,6 +29,8 @@ class View(Protocol):
     def notes(self) -> tuple[str, ...]: ...
     @property
     def doubts(self) -> tuple[str, ...]: ...
+    @property
+    def assumptions(self) -> tuple[str, ...]: ...
     @property
     def self_check(self) -> SelfCheck: ...
     def curves(self) -> list[Curve]: ...
@@ -50,4 +53,4 @@ class WholeView(View, Protocol):
 
 def qualifications(view: View) -> list[str]:
     """Whatever casts doubt on the answer or qualifies "stable". It goes with all that is made."""
-    return [*view.doubts, *view.notes]
+    return [*view.doubts, *view.notes, *assumed(view.assumptions)]

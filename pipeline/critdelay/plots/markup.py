@@ -24,6 +24,7 @@ def verdict(report: Report) -> str:
     if report.sureness:
         sureness = f"<strong>How sure:</strong> {escape(report.sureness)}"
         parts.append(f'<p style="{_SENTENCE}">{sureness}</p>')
+    parts += [f'<p style="{_NOTE}">Assumed: {escape(text)}</p>' for text in report.assumptions]
     parts += map(warning, report.doubts)
     parts += [f'<p style="{_NOTE}">Note: {escape(note)}</p>' for note in report.notes]
     return "".join(parts)

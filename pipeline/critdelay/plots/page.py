@@ -15,13 +15,14 @@ from critdelay.reporting.report import Report
 from critdelay.reporting.wording import report_on
 from critdelay.sweeping.progress_bar import stage
 from critdelay_solvers.errors import CritdelayError
+from critdelay_solvers.viewable import assumed
 
 _LONGEST_OPEN = 600  # characters; longer equations are folded, or they would bury the verdict
 _UNNAMED, _DEFAULT_NAMES = "Stability report", ("system", "equations", "characteristic")
 _METHOD = (
     "Delays are <em>critical</em> when a characteristic root lies on the imaginary axis. They were "
     "found after E. Jarlebring, “Critical delays and polynomial eigenvalue problems”. "
-    "<em>Proved</em> holds up to floating-point rounding."
+    "<em>Proved</em> means checked on the model's own numbers, with bounds on rounding errors."
 )
 
 
@@ -68,6 +69,7 @@ def _model(report: Report) -> str:
 @stage("drawing the page")
 def _picture(draw: Callable[[], Drawing], report: Report) -> str:
     try:
-        return embedded(draw(), Style(), said=[*report.doubts, *report.notes])
+        said = [*report.doubts, *report.notes, *assumed(report.assumptions)]
+        return embedded(draw(), Style(), said=said)
     except CritdelayError as error:
         return markup.warning(f"there is no picture: {error}")

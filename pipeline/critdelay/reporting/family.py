@@ -60,6 +60,7 @@ def family_report(summary: dict[str, Any], most_rows: int = MOST_ROWS) -> Report
         sureness=_sureness(entries, has_radii),
         doubts=[*_remarks(entries, "doubts"), *failed_nodes(summary)],
         notes=_remarks(entries, "notes"),
+        assumptions=_remarks(entries, "assumptions"),
         tables=[_table(summary, members, most_rows)],
         details=computation,
     )

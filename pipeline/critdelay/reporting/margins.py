@@ -1,5 +1,6 @@
 """The reports that need no sweep: on one radius, on one ray, and on the roots at one point."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,8 +21,8 @@ from critdelay.reporting.phrases import (
 )
 from critdelay.reporting.report import Report, Table
 from critdelay_solvers.errors import OUT_OF_TIME
-from critdelay_solvers.ray.answer import FRAGILE, Ray
-from critdelay_solvers.viewable import Setting
+from critdelay_solvers.ray.answer import FRAGILE, RIM, Ray
+from critdelay_solvers.viewable import Setting, proved
 
 if TYPE_CHECKING:
     from critdelay_solvers.margins.radius import Radius
@@ -40,7 +41,8 @@ def radius_report(radius: "Radius") -> Report:
     verdict = [_radius_headline(radius)]
     if radius.value and radius.delays is not None:
         verdict += _nearest(radius, radius.delays)
-    return Report(setting.name, verdict, _radius_sureness(radius), radius.doubts, notes)
+    report = Report(setting.name, verdict, _radius_sureness(radius), radius.doubts, notes)
+    return replace(report, assumptions=radius.assumptions)
 
 
 def radius_unit(setting: Setting) -> str:
@@ -58,15 +60,16 @@ def _radius_headline(radius: "Radius") -> str:
         # A failed self-check also takes the word "stable" from a radius.
         state = "Not shown to be stable" if radius.doubts else "NOT stable"
         return f"{state} {at}, so there is no margin of safety."
+    word = proved(radius.assumptions)
     if np.isinf(radius.lower):
-        return "Stable for all delays (proved)."
+        return f"Stable for all delays ({word})."
     if not radius.lower:
         return f"Stable {at}; no range of delays is proved stable."
     if _is_relative(setting):
         share = below(100 * radius.lower)
-        return f"Stable {at}, and while each delay is off by less than {share}% (proved)."
+        return f"Stable {at}, and while each delay is off by less than {share}% ({word})."
     bound = below(radius.lower, radius_unit(setting))
-    return f"Stable {at}, and while {_condition(setting)} {bound} (proved)."
+    return f"Stable {at}, and while {_condition(setting)} {bound} ({word})."
 
 
 def _is_relative(setting: Setting) -> bool:
@@ -130,10 +133,15 @@ def ray_report(ray: Ray, details: bool = False) -> Report:
         title += f", along ({delays}) = t * {vector_text(ray.direction.tolist(), _DIGITS)}"
     verdict = [*_ray_margin(ray), *_ray_nominal(ray), *_ray_intervals(ray)]
     sureness = "critical delays are solved on the exact equation"
+    if ray.unproved:
+        sureness += f"; {ray.unproved.rstrip('.')}"
+    elif ray.stable_intervals:
+        sureness += f"; what is called stable is proved to within {RIM:.1%}"
     if len(ray.direction) > 1:
         sureness += "; nothing is claimed for delays off this line"
     table = _crossings(ray, len(ray.delays) if details else _BRIEF_CROSSINGS)
-    return Report(title, verdict, f"{sureness}.", ray.doubts, notes, [table])
+    report = Report(title, verdict, f"{sureness}.", ray.doubts, notes, [table])
+    return replace(report, assumptions=ray.assumptions)
 
 
 def _is_one_delay(ray: Ray) -> bool:
@@ -152,6 +160,8 @@ def _ray_margin(ray: Ray) -> list[str]:
         state = f"Unstable {start}, with {roots_text(ray.unstable_at_zero)}"
     elif 0 in ray.delays or ray.critical_throughout:
         state = f"Marginal {start}, with roots on the imaginary axis"
+    if np.isinf(ray.margin) and ray.unproved:
+        return [f"{state}; no critical {variable} > 0 was found, so the margin seems infinite."]
     if np.isinf(ray.margin):
         return [f"{state}, and stable for all {variable} > 0: the delay margin is infinite."]
     if np.isnan(ray.margin):
@@ -188,8 +198,9 @@ def _ray_nominal(ray: Ray) -> list[str]:
     subject = f"The nominal delay {point_text(setting.delay_names, [nominal], setting.unit, 6)}"
     for low, high in ray.stable_intervals:
         if low < nominal < high:
-            growth = f", and may grow by {below(high - nominal, setting.unit)}"
-            return [f"{subject} is stable{growth if high < ray.max_delay else ''}."]
+            if high >= ray.max_delay:
+                return [f"{subject} is stable."]
+            return [f"{subject} is stable, and may grow by {below(high - nominal, setting.unit)}."]
     if nominal >= ray.max_delay and (not ray.exhaustive or _ends_stable(ray)):
         return [f"{subject} lies beyond the range examined."]
     return [f"{subject} is NOT stable."]

@@ -37,12 +37,15 @@ class Report:
     """What else a page tells of the model, such as its matrices."""
     subtitle: str = ""
     """The model's size and unit."""
+    assumptions: Sequence[str] = ()
+    """What the proofs take for granted."""
 
     def text(self, details: bool = False) -> str:
-        """For a terminal. Doubts and notes are never left out."""
+        """For a terminal. Assumptions, doubts and notes are never left out."""
         lines = [f"{self.title} ({self.subtitle})" if self.subtitle else self.title, *self.verdict]
         if self.sureness:
             lines.append(f"How sure: {self.sureness}")
+        lines += [f"Assumed: {assumption}" for assumption in self.assumptions]
         lines += [f"WARNING: {doubt}" for doubt in self.doubts]
         lines += [f"Note: {note}" for note in self.notes]
         tables = [table for table in self.tables if table.brief]

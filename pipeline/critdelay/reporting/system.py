@@ -21,6 +21,7 @@ from critdelay.reporting.phrases import (
 from critdelay.reporting.report import Report
 from critdelay_solvers.errors import OUT_OF_TIME
 from critdelay_solvers.ray.answer import FRAGILE
+from critdelay_solvers.viewable import proved
 
 _CLOSED_GAP = 0.01  # a radius proved to within this share is simply called proved
 _SAME = 1e-6  # relative; a ray and a radius that differ by less found the same crossing
@@ -38,6 +39,7 @@ def system_report(summary: dict[str, Any]) -> Report:
     report = replace(report, notes=notes, doubts=[*report.doubts, *failed_nodes(summary)])
     if summary["verdict"] in ("not strongly stable", "undecided"):
         return report
+    report = replace(report, assumptions=summary["assumptions"])
     return replace(report, sureness=_sureness(summary), tables=[margins_table(summary)])
 
 
@@ -51,7 +53,8 @@ def verdict_of(summary: dict[str, Any]) -> list[str]:
     if verdict == "undecided":
         return ["No verdict: the self-check failed."]
     if verdict == "stable for all delays":
-        return ["Stable for all delays (proved).", *_nominal_among_all(summary, "stable")]
+        headline = f"Stable for all delays ({proved(summary['assumptions'])})."
+        return [headline, *_nominal_among_all(summary, "stable")]
     if verdict == "unstable for all delays":
         return ["Unstable for all delays.", *_nominal_among_all(summary, "NOT stable")]
     if verdict == "stable without delay":
@@ -108,7 +111,8 @@ def _proved_headline(summary: dict[str, Any]) -> str:
         return "Stable without delay; no range of delays is proved stable."
     which = summary["delay_names"][0] if summary["m"] == 1 else "every delay"
     bound = below(lower, summary["unit"])
-    return f"Stable without delay, and while {which} is below {bound} (proved)."
+    word = proved(summary["assumptions"])
+    return f"Stable without delay, and while {which} is below {bound} ({word})."
 
 
 def _unstable_headline(summary: dict[str, Any]) -> str:
@@ -237,7 +241,8 @@ def _margin_proof(summary: dict[str, Any]) -> str:
 
 def _regions_proof(summary: dict[str, Any]) -> str:
     if "ray" in summary:
-        return "critical delays are solved on the exact equation"
+        clauses = "critical delays are solved on the exact equation", summary["ray"]["unproved"]
+        return "; ".join(filter(None, clauses)).rstrip(".")
     if "share_samples" in summary:
         return f"the stable share is estimated from {summary['share_samples']} points"
     if not summary.get("stable_areas"):

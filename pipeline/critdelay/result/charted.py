@@ -11,6 +11,7 @@ from critdelay.stability.answer import Answer, Chart
 from critdelay.stability.regions import Region, Regions
 from critdelay.stability.self_check import SelfCheck
 from critdelay.stitch.shapes import Curve, Shapes
+from critdelay.sweeping.blas import one_blas_thread
 from critdelay.sweeping.progress_bar import stage
 from critdelay_solvers.errors import UndecidedError, warn
 
@@ -35,6 +36,13 @@ class Charted(Shown):
     def doubts(self) -> tuple[str, ...]:
         """Reasons to distrust the answer. Whatever they bear on raises them as warnings."""
         return self._answer().doubts
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the proofs of radii and stable regions take for granted; empty if nothing."""
+        answer = self._answer()
+        with one_blas_thread():
+            return () if answer.geometry is None else answer.prover.system.assumptions
 
     @property
     def self_check(self) -> SelfCheck:

@@ -48,7 +48,7 @@ _SAME_VALUE = 1e-9  # relative
 _PRINTED_DIGITS = 6  # of a parameter's value in a report
 _SHOWN = (
     *("ray", "radius", "figures", "max_delay", "self_check", "notes", "doubts", "warnings"),
-    *("obstacle", "is_input"),
+    *("assumptions", "obstacle", "is_input"),
 )
 """The keys of a record that are held for every member."""
 _RAY_SECONDS = 0.01  # a first guess, for one member
@@ -146,7 +146,8 @@ class FamilyResult(Shown):
 
         Returns:
             The fields `value`, `lower`, `omega`, `stable` and `delays` of a radius, over the
-            parameters. The attribute `doubts` holds any reasons for distrust.
+            parameters. The attributes `doubts` and `assumptions` hold any reasons for distrust,
+            and what the proofs take for granted.
 
         Example:
             >>> import critdelay as cd
@@ -176,7 +177,12 @@ class FamilyResult(Shown):
         }
         variables["delays"] = ((*dims, "delay"), np.reshape(delays, (*self._shape, self._m)))
         coordinates = {**self.parameters, "delay": list(self._stored.delay_names)}
-        return xarray.Dataset(variables, coordinates, {"doubts": _warned(r.doubts for r in radii)})
+        assumptions = dict.fromkeys(text for radius in radii for text in radius.assumptions)
+        remarks = {
+            "doubts": _warned(r.doubts for r in radii),
+            "assumptions": "\n".join(assumptions),
+        }
+        return xarray.Dataset(variables, coordinates, remarks)
 
     def summary(self) -> dict[str, Any]:
         """The answer as plain data, ready for JSON.

@@ -27,6 +27,7 @@ class Member:
         self.max_delay: tuple[float, ...] = tuple(record["max_delay"])
         self.notes: tuple[str, ...] = tuple(record["notes"])
         self.doubts: tuple[str, ...] = tuple(record["doubts"])
+        self.assumptions: tuple[str, ...] = tuple(record["assumptions"])
         self.self_check: SelfCheck = check_from(record["self_check"])
 
     def stability_radius(self, norm: Any = 2, nominal: Any = None) -> Radius:

@@ -15,10 +15,11 @@ from critdelay.store.answers import NORMS, radius_from
 from critdelay.store.records import Record
 from critdelay.store.stored import StoredSweep
 from critdelay.sweeping.workers import Workers
+from critdelay_solvers.certify.sets import Ball
 from critdelay_solvers.errors import InputError, UndecidedError, warn
 from critdelay_solvers.margins.radius import Radius
-from critdelay_solvers.proof.targets import Ball
 from critdelay_solvers.ray.answer import FRAGILE, Ray
+from critdelay_solvers.viewable import assumed
 
 _LEAST_SECONDS = 1e-3  # of a time limit that is up
 
@@ -115,7 +116,8 @@ def _record(source: Source) -> Record:
     }
     ray = summary.get("ray") or _equal_delays(source)
     notes = (*system.notes, *answer.notes)
-    ray_doubts: list[str] = ray["doubts"] if ray else []
+    on_ray = [*ray["doubts"], ray["unproved"]] if ray else []
+    warnings = [*summary["doubts"], *on_ray, *summary["notes"], *assumed(summary["assumptions"])]
     return {
         "summary": summary,
         "ray": ray,
@@ -125,7 +127,8 @@ def _record(source: Source) -> Record:
         "self_check": plain(asdict(answer.check)) | {"passed": answer.check.passed},
         "notes": notes,
         "doubts": answer.doubts,
-        "warnings": list(dict.fromkeys([*summary["doubts"], *ray_doubts, *summary["notes"]])),
+        "assumptions": summary["assumptions"],
+        "warnings": list(dict.fromkeys(filter(None, warnings))),
         "remarks": answer.doubts if system.m == 1 else (*notes, *answer.doubts),
         "figures": _figures(summary, ray, [radius_from(radii[norm]) for norm in NORMS]),
     }
@@ -147,6 +150,7 @@ def _figures(
     """An array has no room for reservations, so a distance that is no margin of safety is 0."""
     doubts = {*summary["doubts"], *(ray["doubts"] if ray else ())}
     figures = {"verdict": summary["verdict"], "doubts": len(doubts)}
+    figures["assumptions"] = len(summary["assumptions"])
     if summary["verdict"] == "undecided":
         return figures
     figures["stability_radius"] = [radius.value if radius.stable else 0.0 for radius in radii]

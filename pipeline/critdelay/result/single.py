@@ -20,6 +20,7 @@ from critdelay.result.source import Source
 from critdelay.stability.answer import Answer
 from critdelay.stability.boundary import stable_boundary
 from critdelay.stability.radius import check_ball, check_budget, check_gap
+from critdelay.stability.rays import intervals_of
 from critdelay.stitch import shapes
 from critdelay.stitch.branches import Box
 from critdelay.stitch.lift import lift
@@ -194,7 +195,7 @@ class Result(Charted):
             >>> result.stable_intervals([1, 0])
             [(0.0, 4.0)]
         """
-        return self.margin(direction, max_delay).stable_intervals
+        return intervals_of(self.margin(direction, max_delay))
 
     def slice(self, held: Mapping[str, float] | None = None, /, **more: float) -> Slice:
         """Hold delays at fixed values, so that one or two remain.

@@ -20,7 +20,7 @@ from critdelay.result.charted import Charted
 from critdelay.result.source import Source
 from critdelay.stability.answer import Answer
 from critdelay.stability.held import held_chart, held_ray
-from critdelay.stability.rays import qualified
+from critdelay.stability.rays import intervals_of
 from critdelay.stability.setting import setting_of
 from critdelay.stitch.branches import Box
 from critdelay_solvers.errors import InputError, warn
@@ -109,7 +109,7 @@ class Slice(Charted):
             [(0.0, 5.0)]
         """
         self._needs(1, "stable_intervals")
-        return self.margin().stable_intervals
+        return intervals_of(self.margin())
 
     def report(self, details: bool = False) -> str:
         """The answer in plain words, and whatever qualifies it.
@@ -156,12 +156,12 @@ class Slice(Charted):
         self._source.require_cube()
         problem = self._source.stored.problem
         with self._source.working():
-            found = qualified(held_ray(problem, self._box), problem, self.system.notes)
+            found = held_ray(problem, self._box, proved=True)
         whole = setting_of(self.system, problem)
         own = whole._replace(
             name=title_of(self), delay_names=self.delay_names, nominal=(), held=True
         )
-        return replace(found, setting=own)
+        return replace(found, setting=own, system_notes=self.system.notes)
 
     def _doubted_ray(self) -> Ray:
         return self._ray.doubting(self._source.doubts_so_far)

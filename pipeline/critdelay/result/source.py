@@ -34,9 +34,9 @@ from critdelay.store.records import Record, load_records
 from critdelay.store.stored import StoredSweep
 from critdelay.sweeping.blas import one_blas_thread
 from critdelay.sweeping.workers import Workers
+from critdelay_solvers.certify.sets import Ball
 from critdelay_solvers.errors import OUT_OF_TIME, UndecidedError, warn
 from critdelay_solvers.margins.radius import GAP, Radius
-from critdelay_solvers.proof.targets import Ball
 from critdelay_solvers.ray.answer import Ray
 from critdelay_solvers.ray.intervals import solve_ray
 
@@ -123,7 +123,7 @@ class Source:
         radius = self._radii[key]
         stable = radius.stable and answer.check.passed
         doubts = tuple(dict.fromkeys(answer.doubts + radius.doubts))
-        notes = self.stored.system.notes + answer.notes
+        notes = self.stored.system.notes + answer.notes + radius.notes
         setting = setting_of(self.stored.system, answer.problem, ball)
         return replace(radius, stable=stable, doubts=doubts, notes=notes, setting=setting)
 

@@ -15,10 +15,11 @@ from critdelay.stitch.certificate import Certificate
 from critdelay.store.stored import StoredSweep
 from critdelay.store.systems import shared_equation
 from critdelay.sweeping.blas import one_blas_thread
+from critdelay_solvers.certify.count import UNDECIDED
+from critdelay_solvers.certify.sets import Ball
 from critdelay_solvers.counting.winding import count_unstable
 from critdelay_solvers.errors import OUT_OF_TIME, InputError, UndecidedError
 from critdelay_solvers.margins.radius import Radius
-from critdelay_solvers.proof.targets import Ball
 from critdelay_solvers.ray.answer import Ray
 
 _SHARE_SAMPLES, _FEWEST_SHARE_SAMPLES = 400, 40
@@ -35,6 +36,7 @@ def summarise(
         "verdict": "unfinished",
         "notes": system.notes + notes_on(problem),
         "doubts": [],
+        "assumptions": [],
     }
     if summary["complete"] and not problem.strongly_stable:
         fragile = {"verdict": "not strongly stable", "difference_radius": problem.difference_radius}
@@ -44,15 +46,14 @@ def summarise(
     answer, stable_part, obstacles = _stable_part(source, ray)
     assert answer.geometry is not None
     radii = _radii(system.m, radius)
-    # Eigenvalues alone can miss a slow root of a stiff system.
-    at_zero = max(
-        problem.unstable_at_zero, int(count_unstable(problem, np.zeros((1, system.m)))[0])
-    )
+    at_zero = _unstable_at_zero(answer)
     radius_doubts = [text for found in radii.values() for text in found.doubts]
+    ray_assumptions = stable_part.get("ray", {}).get("assumptions", [])
     all_free = np.isinf(radii["2"].lower)
     summary |= {
         "verdict": _verdict(answer, radii["inf"], at_zero),
         "notes": system.notes + answer.notes,
+        "assumptions": list(dict.fromkeys([*answer.prover.system.assumptions, *ray_assumptions])),
         "max_delay": answer.box,
         "unstable_at_zero": at_zero,
         "radius": {norm: radius_summary(found) for norm, found in radii.items()},
@@ -112,13 +113,22 @@ def _radii(m: int, radius: Callable[[Ball], Radius]) -> dict[str, Radius]:
     return radii | {"inf": widest}
 
 
+def _unstable_at_zero(answer: Answer) -> int:
+    """By the core. Where it cannot count, the radii say that the system is marginal or in doubt."""
+    origin = np.zeros((1, answer.problem.m))
+    if (count := int(answer.prover.count(origin)[0])) != UNDECIDED:
+        return count
+    # Eigenvalues alone can miss a slow root of a stiff system.
+    return max(answer.problem.unstable_at_zero, int(count_unstable(answer.problem, origin)[0]))
+
+
 def _verdict(answer: Answer, radius: Radius, at_zero: int) -> str:
     if not answer.check.passed:
         return "undecided"
     problem = answer.problem
     # Roots cross in pairs unless real ones pass s = 0, so an odd count never falls to zero.
     doomed = problem.blocks.unstable > 0 or (at_zero % 2 and not problem.real_root_boundaries)
-    if doomed or (np.isinf(radius.lower) and at_zero):
+    if at_zero and (doomed or np.isinf(radius.lower)):
         return "unstable for all delays"
     if np.isinf(radius.lower) and radius.stable:
         return "stable for all delays"

@@ -20,6 +20,7 @@ from critdelay.sweeping.progress_bar import stage
 from critdelay_solvers.core.prepare import prepare
 from critdelay_solvers.core.problem import Problem
 from critdelay_solvers.counting.winding import count_unstable
+from critdelay_solvers.margins.stretches import checked
 from critdelay_solvers.ray.answer import Ray, beside
 from critdelay_solvers.ray.intervals import solve_ray
 
@@ -43,8 +44,11 @@ def held_chart(answer: Answer, box: Box, tolerance: float) -> Answer:
 
 
 @stage("solving along the slice")
-def held_ray(problem: Problem, box: Box) -> Ray:
-    """The ray of one free delay, with its critical values polished on the true equation."""
+def held_ray(problem: Problem, box: Box, proved: bool = False) -> Ray:
+    """The ray of one free delay, with its critical values polished on the true equation.
+
+    Its stable stretches are `proved` only on request, since a self-check needs no more than those.
+    """
     (limit,) = box.sides
     if not problem.strongly_stable:
         return solve_ray(problem, np.ones(problem.m), limit)
@@ -52,7 +56,8 @@ def held_ray(problem: Problem, box: Box) -> Ray:
     def count(t: np.ndarray) -> np.ndarray:
         return count_unstable(problem, box.embed(t[:, None]))
 
-    ray = solve_ray(_held_problem(problem, box), np.ones(1), limit, count=count)
+    held = _held_problem(problem, box)
+    ray = solve_ray(held, np.ones(1), limit, count=count)
     ray = beside(ray, problem.fixed_on_axis)
     delays, omega = ray.delays.copy(), ray.omega.copy()
     crossing = (omega > 0) & (ray.change != 0)
@@ -62,7 +67,8 @@ def held_ray(problem: Problem, box: Box) -> Ray:
     moved = dict(zip(ray.delays.tolist(), delays.tolist(), strict=True))
     intervals = [(moved.get(lo, lo), moved.get(hi, hi)) for lo, hi in ray.stable_intervals]
     margin = moved.get(ray.margin, ray.margin)
-    return replace(ray, delays=delays, omega=omega, stable_intervals=intervals, margin=margin)
+    ray = replace(ray, delays=delays, omega=omega, stable_intervals=intervals, margin=margin)
+    return checked(held, ray) if proved else ray
 
 
 def _held_problem(problem: Problem, box: Box) -> Problem:

@@ -11,12 +11,12 @@ from critdelay.inputs.requests import check_delays
 from critdelay.stitch.geometry import Geometry
 from critdelay.stitch.points import Points
 from critdelay.sweeping.progress_bar import stage
+from critdelay_solvers.certify.sets import Ball
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.margins.radius import Radius, bracket, closes_quickly
 from critdelay_solvers.proof.allowance import Allowance
-from critdelay_solvers.proof.critical import Critical, by_block, clear_of_rest
+from critdelay_solvers.proof.critical import Critical, by_block, clear_of_rest, nearest_branch
 from critdelay_solvers.proof.prover import Prover
-from critdelay_solvers.proof.targets import Ball
 
 SMALLEST_GAP = 1e-6
 _REPORT_BUDGET = 5.0  # seconds for each core
@@ -105,6 +105,7 @@ def stability_radius(
 def _starts(prover: Prover, geometry: Geometry, ball: Ball) -> Sequence[Critical]:
     points = Points.join([geometry.samples, *([geometry.mesh.points] if geometry.mesh else [])])
     points = points.take(points.omega > 0)
-    nearest = ball.nearest_branch(points.phases, points.omega)
+    nearest = nearest_branch(ball.centre, points.phases, points.omega)
     points = points.take(np.argsort(ball.distance(nearest))[:_STARTS])
-    return [clear_of_rest(batch) for batch in by_block(prover.problem, points.phases, points.omega)]
+    batches = by_block(prover.problem.blocks.moving, points.phases, points.omega)
+    return [clear_of_rest(batch) for batch in batches]

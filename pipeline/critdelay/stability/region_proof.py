@@ -11,16 +11,17 @@ import numpy as np
 from scipy import ndimage
 
 from critdelay.stability.regions import Region
-from critdelay.stability.self_check import SelfCheck, against_winding, outcome
+from critdelay.stability.self_check import SelfCheck, outcome
 from critdelay.stitch.branches import Box
 from critdelay.sweeping.progress_bar import stage
 from critdelay_solvers.batching import expand
+from critdelay_solvers.certify.count import UNDECIDED
+from critdelay_solvers.certify.sets import Raster
 from critdelay_solvers.core.problem import Problem
-from critdelay_solvers.errors import OUT_OF_TIME
 from critdelay_solvers.phases import wrap
 from critdelay_solvers.proof.allowance import Allowance
+from critdelay_solvers.proof.critical import Suspects, crossings_beside
 from critdelay_solvers.proof.prover import Proof, Prover
-from critdelay_solvers.proof.raster import Raster
 from critdelay_solvers.tolerances import ILL_CONDITIONED
 
 _PIXELS = 200  # along each side of the rectangle round the stable regions
@@ -31,6 +32,7 @@ _FIRST_STAGE = 0.125  # seconds
 _ATTEMPTS = {1: 0.55, 3: 0.78, 7: 1.0}  # pixels left out beside an edge: until this share of time
 _MOST_PARTS = 60  # connected sets of pixels; each costs a count
 _TURNS_TRIED = 20  # of each phase, when a missed crossing is looked for
+_COUNTED = "the proof counts unstable roots in a stable region"
 _TOO_FINE = "the stable regions are too fine for a proof at this scale; a smaller max_delay helps."
 
 
@@ -76,34 +78,44 @@ def _prove_pixels(
     prover: Prover, box: Box, depth: np.ndarray, low: np.ndarray, pixel: np.ndarray, area: float
 ) -> tuple[RegionProof, SelfCheck]:
     """Prove the pixels beyond some depth, the least that the time allows."""
-    corners = box.embed(low), box.embed(low + pixel * depth.shape)
     proof, obstacle = None, _TOO_FINE
+    chosen, whole = depth > 0, True
     allowance = Allowance(_BUDGET, portion=_PORTION)
     for width, share in _ATTEMPTS.items():
-        if depth.max() <= width:
+        chosen, is_all = _largest_parts(chosen & (depth > width))
+        whole &= is_all
+        if not chosen.any():
             break
-        raster = Raster(*corners, depth > width, prover.problem.highest_frequency).cropped()
-        proof = proof or Proof(prover, raster, allowance)
-        if proof.obstacle:
-            return RegionProof(obstacle=proof.obstacle), SelfCheck()
-        proof.shrink(raster)
-        for seconds in proof.stages(share, _FIRST_STAGE):
-            proof.work(seconds)
-        for _ in proof.in_tasks(share):
-            allowance.report(f"all but a rim of {width} pixels")
-        if proof.finished:
-            chosen, deepest, whole = _largest_parts(depth * (depth > width))
-            points = box.embed(low + (deepest + 0.5) * pixel)
-            check = against_winding(prover.problem, points, np.zeros(len(points), int))
-            if not check.passed or check.points < len(points):
-                return RegionProof(obstacle=_TOO_FINE), check
+        raster = _raster(box, chosen, low, pixel)
+        if proof is None:
+            proof = Proof(prover.system, raster, allowance)
+        else:
+            proof.cover.shrink(raster.chosen)
+        proof.advance(share, _FIRST_STAGE, f"all but a rim of {width} pixels")
+        if not proof.cover.open:
+            claim = proof.claim()
+            counted = claim.counts != UNDECIDED
+            check = outcome(raster.anchors[counted], claim.counts[counted] > 0, _COUNTED)
+            if not claim.stable:
+                return RegionProof(obstacle=claim.obstacle), check
             rim = tuple(((width + 1) * pixel).tolist()) if whole else ()
-            return RegionProof(min(float(chosen * pixel.prod() / area), 1.0), rim), check
-        if len(missed := _critical_on(proof, raster, box)):
+            share = min(float(raster.chosen.sum() * pixel.prod() / area), 1.0)
+            return RegionProof(share, rim), check
+        if len(missed := _critical_on(prover, proof.suspects(), raster, box)):
             wrong = np.ones(len(missed), bool)
             return RegionProof(), outcome(missed, wrong, "a root crosses inside a stable region")
-        obstacle = OUT_OF_TIME
+        obstacle = proof.shortfall
     return RegionProof(obstacle=obstacle), SelfCheck()
+
+
+def _raster(box: Box, chosen: np.ndarray, low: np.ndarray, pixel: np.ndarray) -> Raster:
+    """In all the delays, of which the box may hold some."""
+    edges = [np.array([held, held]) for held in box.lower]
+    for k, start, side, count in zip(
+        np.flatnonzero(box.free), low, pixel, chosen.shape, strict=True
+    ):
+        edges[k] = box.lower[k] + start + side * np.arange(count + 1)
+    return Raster(tuple(edges), chosen.reshape([len(own) - 1 for own in edges]))
 
 
 def _inside(edges: np.ndarray, shape: np.ndarray) -> np.ndarray:
@@ -131,19 +143,18 @@ def _depth(edges: np.ndarray, shape: np.ndarray) -> np.ndarray:
     return ndimage.distance_transform_cdt(clear, "chessboard")
 
 
-def _largest_parts(depth: np.ndarray) -> tuple[int, np.ndarray, bool]:
-    """Of the largest connected sets with a depth: their pixels, the deepest of each, and if all."""
-    labels, count = ndimage.label(depth > 0)
-    sizes = np.bincount(labels.ravel())[1:]
-    kept = np.argsort(-sizes)[:_MOST_PARTS]
-    deepest = np.array(ndimage.maximum_position(depth, labels, 1 + kept))
-    return int(sizes[kept].sum()), deepest, count <= _MOST_PARTS
+def _largest_parts(chosen: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The largest connected sets of these pixels, and whether those are all."""
+    labels, count = ndimage.label(chosen)
+    largest = 1 + np.argsort(-np.bincount(labels.ravel())[1:])[:_MOST_PARTS]
+    return np.isin(labels, largest), count <= _MOST_PARTS
 
 
-def _critical_on(proof: Proof, raster: Raster, box: Box) -> np.ndarray:
+def _critical_on(prover: Prover, suspects: Suspects, raster: Raster, box: Box) -> np.ndarray:
     """Critical delays on the chosen pixels, from Newton's method beside the open cells."""
     found = [np.empty((0, len(box.lower)))]
-    for _, phases, omega in proof.probe() if box.free.all() else []:
+    blocks = prover.problem.blocks.moving if box.free.all() else []
+    for _, phases, omega in crossings_beside(blocks, suspects):
         turns = np.argwhere(np.ones((_TURNS_TRIED, _TURNS_TRIED)))
         delays = (wrap(phases) + 2 * np.pi * turns[:, None]) / omega[:, None]
         delays = delays.reshape(-1, 2)

@@ -1,8 +1,8 @@
 """The labels that a ray or a radius takes along, so that it can show itself."""
 
 from critdelay.inputs.system import DelaySystem
+from critdelay_solvers.certify.sets import Ball
 from critdelay_solvers.core.problem import Problem
-from critdelay_solvers.proof.targets import Ball
 from critdelay_solvers.viewable import Setting
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from critdelay_solvers.viewable import Viewable, reservations_mark
+from critdelay_solvers.viewable import Viewable, proved, reservations_mark
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +24,8 @@ class Verification(Viewable):
     notes: tuple[str, ...] = ()
     """What qualifies the word "stable" for this system."""
     doubts: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    """What the proof takes for granted; empty if nothing."""
 
     def __bool__(self) -> bool:
         return self.stable is True
@@ -32,11 +34,12 @@ class Verification(Viewable):
         state = {True: "stable, proved", False: "not stable", None: "undecided"}[self.stable]
         if self.counterexample is not None:
             state += f" at {np.array2string(self.counterexample, precision=5, threshold=6)}"
-        return f"<Verification: {state}{reservations_mark(self.doubts, self.notes)}>"
+        mark = reservations_mark(self.doubts, self.notes, self.assumptions)
+        return f"<Verification: {state}{mark}>"
 
     def __str__(self) -> str:
         if self.stable:
-            answer = "Stable for all delays in these ranges (proved)."
+            answer = f"Stable for all delays in these ranges ({proved(self.assumptions)})."
         elif self.counterexample is None:
             answer = f"Undecided: {self.reason}"
         else:
@@ -47,4 +50,4 @@ class Verification(Viewable):
                 roots = f"{self.unstable_roots} {are} in the right half-plane"
             answer = f"Not stable: at the delays ({where}), {roots}."
         remarks = [*(f"WARNING: {t}" for t in self.doubts), *(f"Note: {t}" for t in self.notes)]
-        return "\n".join([answer, *remarks])
+        return "\n".join([answer, *(f"Assumed: {t}" for t in self.assumptions), *remarks])

@@ -52,7 +52,7 @@ def united(parts: list[Geometry], copies: list[int]) -> Geometry:
 def unmeshed(problem: Problem, box: Sequence[float] | None, samples: Points) -> Geometry:
     """For more than three delays there are only points, and no share of the torus is cleared."""
     found = [samples]
-    for model, phases, omega in first_crossings(problem)[0]:
+    for model, phases, omega in first_crossings(problem):
         found.append(Points(phases, omega, nearest(model, phases, omega).gradient))
     samples = Points.join(found)
     limits = np.array(box or [default_range(problem, samples)] * problem.m)

@@ -44,6 +44,7 @@ FIGURES = {
     "proved_radius": ("float64", np.nan, "stability is proved within this distance of h = 0"),
     "stable_share": ("float64", np.nan, "of the member's box of delays"),
     "doubts": ("int32", -1, "number of reasons to distrust the answer; the report gives them"),
+    "assumptions": ("int32", -1, "number of things that the proofs assume; the report gives them"),
 }
 """The type, the value while unknown, and the meaning of each array."""
 _BY_NORM = "stability_radius", "proved_radius"

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from critdelay_solvers.certify.sets import Ball
+from critdelay_solvers.core.blocks import Block
 from critdelay_solvers.core.lags import Lags
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.newton.eigenvalue import nearest
 from critdelay_solvers.newton.nearest_critical import nearest_critical, nearest_on_boundary
-from critdelay_solvers.proof.critical import Critical
-from critdelay_solvers.proof.targets import Ball
+from critdelay_solvers.proof.critical import Critical, Suspects, crossings_beside, nearest_branch
 from critdelay_solvers.zero_root.boundary import RealRootBoundary
 
 _STARTS = 3  # of the local search, for one batch of crossings
@@ -45,6 +46,8 @@ class Search:
         self.best = best or Found(np.inf)
         self._ball = ball
         self._tried = list(tried)
+        self.is_false: Callable[[np.ndarray, float], bool] = lambda delays, omega: False
+        """Says which supposed crossings are to be passed over."""
 
     def consider(
         self, batches: list[Critical], within: float = _PROMISING, most: int = _STARTS
@@ -54,19 +57,19 @@ class Search:
         for model, phases, omega in batches:
             if not len(omega):
                 continue
-            delays = self._ball.nearest_branch(phases, omega)
+            delays = nearest_branch(self._ball.centre, phases, omega)
             j = int(self._ball.distance(delays).argmin())
             self.offer(delays[j], omega[j], _needs_no_polish(model, phases[j], omega[j]))
-            delays = np.r_[delays, self._ball.nearest_branch(phases, omega, _SHORT_OF_ZERO)]
+            delays = np.r_[delays, nearest_branch(self._ball.centre, phases, omega, _SHORT_OF_ZERO)]
             starts.append((model, delays, np.tile(omega, 2)))
         for _ in range(most if len(self._ball.centre) > 1 else 0):
             if (start := self._next_start(starts, within)) is None:
                 break
             self._polish(*start)
 
-    def lookout(self) -> Callable[[list[Critical]], Found]:
-        """For tasks: gives the best point if the search, as it is now, saw some crossings."""
-        return partial(_best_after, self._ball, self.best, tuple(self._tried))
+    def lookout(self, blocks: list[Block]) -> Callable[[Suspects], Found]:
+        """For tasks: gives the best point if the search, as it is now, looked beside suspects."""
+        return partial(_best_after, blocks, self._ball, self.best, tuple(self._tried))
 
     def consider_boundary(self, boundary: RealRootBoundary) -> None:
         """The same for delays at which a real root passes through s = 0, met along rays."""
@@ -95,7 +98,9 @@ class Search:
         """Keep a critical point if it is the nearest so far."""
         frequency = None if omega is None else float(omega)
         found = Found(float(self._ball.distance(delays)), delays, frequency, polished)
-        self.best = min(self.best, found, key=_handicapped)
+        is_nearer = _handicapped(found) < _handicapped(self.best)
+        if is_nearer and not (frequency and self.is_false(delays, frequency)):
+            self.best = found
 
     def _next_start(
         self, starts: list[tuple[Model, np.ndarray, np.ndarray]], within: float
@@ -130,9 +135,11 @@ class Search:
             self.offer(*self._tried[-1], True)
 
 
-def _best_after(ball: Ball, best: Found, tried: Sequence[Start], batches: list[Critical]) -> Found:
+def _best_after(
+    blocks: list[Block], ball: Ball, best: Found, tried: Sequence[Start], suspects: Suspects
+) -> Found:
     search = Search(ball, best, tried)
-    search.consider(batches, np.inf, _STARTS_IN_A_TASK)
+    search.consider(crossings_beside(blocks, suspects), np.inf, _STARTS_IN_A_TASK)
     return search.best
 
 

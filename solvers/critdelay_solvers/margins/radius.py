@@ -6,13 +6,16 @@ from typing import Literal
 
 import numpy as np
 
+from critdelay_solvers.certify.count import UNDECIDED
+from critdelay_solvers.certify.cover import UNCOUNTED
+from critdelay_solvers.certify.sets import Ball
+from critdelay_solvers.counting.winding import count_unstable
 from critdelay_solvers.errors import OUT_OF_TIME
-from critdelay_solvers.margins.count_check import changes_inside
+from critdelay_solvers.margins.by_counts import MISSED, first_change
 from critdelay_solvers.margins.nearest import Search
 from critdelay_solvers.proof.allowance import Allowance
-from critdelay_solvers.proof.critical import Critical
+from critdelay_solvers.proof.critical import Critical, crossings_beside, refuted
 from critdelay_solvers.proof.prover import TOO_CLOSE, Proof, Prover
-from critdelay_solvers.proof.targets import Ball
 from critdelay_solvers.viewable import Plottable, Setting, reservations_mark
 
 Kind = Literal["polished", "sampled", "certified"]
@@ -29,7 +32,8 @@ _UNBOUNDED_SHARE = 0.1  # of that, for a proof that no delays at all are critica
 _PERIODS = 20  # of the fastest crossing: how far a proof goes where it cannot cover all delays
 _SECONDS_A_START = 0.05  # of the local search, after a stage of the proof
 _ON_BOUNDARY = 1e-12  # of the nominal delays; a smaller radius is rounding
-_CONTRADICTED = "root counts contradict the proof of this radius, so nothing counts as proved."
+_CONTRADICTED = "a crossing contradicts the proof of this radius, so nothing counts as proved."
+_LONGER = "no critical delays were found, but longer delays are not proved free."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,10 +60,12 @@ class Radius(Plottable):
     notes: tuple[str, ...] = ()
     """What qualifies the word "stable" for this system."""
     setting: Setting = field(default_factory=Setting)
+    assumptions: tuple[str, ...] = ()
+    """What the proof of `stable` and `lower` takes for granted; empty if nothing."""
 
     def __repr__(self) -> str:
         figures = f"value={self.value:.6g}, lower={self.lower:.6g}, stable={self.stable}"
-        return f"<Radius: {figures}{reservations_mark(self.doubts, self.notes)}>"
+        return f"<Radius: {figures}{reservations_mark(self.doubts, self.notes, self.assumptions)}>"
 
     @property
     def gap(self) -> float:
@@ -82,38 +88,57 @@ def bracket(
     problem = prover.problem
     if not problem.strongly_stable:
         return Radius(0.0, ball.centre, np.inf, False, "certified")
-    search = Search(ball)
-    on_lines, complete = prover.first_crossings
-    search.consider([*on_lines, *known])
-    for boundary in problem.real_root_boundaries:
-        search.consider_boundary(boundary)
+    search = _first_search(prover, ball, known)
     floor = _ON_BOUNDARY * (ball.centre.max() + 1 / problem.core.scale) / ball.scale.max()
-    lower, unproved = 0.0, ""
-    if search.best.distance > floor:
+    count = int(prover.count(ball.centre[None])[0])
+    lower, unproved, doubts = 0.0, prover.counted.obstacle or UNCOUNTED, []
+    if count != UNDECIDED and search.best.distance > floor:
         lower, unproved = _prove(prover, ball, search, gap, allowance)
-    # With one delay the eigenproblem lists every crossing, also where the bound cannot get
-    # past a static loop gain of exactly 1.
-    if complete and problem.projection is None and np.isinf(search.best.distance):
-        lower, unproved = np.inf, ""
-
-    unstable, edges = changes_inside(problem, replace(ball, radius=search.best.distance))
-    for edge in edges:
-        search.offer(edge, None, False)
     value, delays, omega, polished = search.best
     if value <= floor:
         return Radius(0.0, ball.centre, omega, False, "polished" if polished else "sampled")
-    doubts = (_CONTRADICTED,) if value < lower else ()
-    lower = 0.0 if doubts else lower
-    stable = not unstable and (ball.centre.any() or not problem.unstable_at_zero)
-    kind: Kind = "certified" if np.isinf(lower) else "polished" if polished else "sampled"
-    if lower >= (1 - gap) * value:
-        unproved = ""
-    return Radius(value, delays, omega, bool(stable), kind, lower, doubts, unproved)
+    if count == UNDECIDED:
+        count = int(count_unstable(problem, ball.centre[None])[0])
+        doubts.append(unconfirmed(unproved))
+    if value < lower:
+        lower, doubts = 0.0, [_CONTRADICTED]
+    return Radius(
+        value=value,
+        delays=delays,
+        omega=omega,
+        stable=not count,
+        kind="certified" if np.isinf(lower) else "polished" if polished else "sampled",
+        lower=lower,
+        doubts=tuple(doubts),
+        unproved="" if lower >= (1 - gap) * value else unproved,
+        notes=(MISSED,) if delays is not None and omega is None else (),
+        assumptions=() if doubts else prover.system.assumptions,
+    )
+
+
+def unconfirmed(obstacle: str) -> str:
+    """The doubt about a count that only the search has made."""
+    return f"the number of unstable roots is not proved, as {obstacle}"
 
 
 def closes_quickly(ball: Ball) -> bool:
     """Whether the delays are so few that a bracket in this norm usually closes within seconds."""
     return len(ball.centre) <= _FEW_DELAYS[ball.norm]
+
+
+def _first_search(prover: Prover, ball: Ball, known: Sequence[Critical]) -> Search:
+    """The nearest critical point that is known before any proof, of those that are not refuted."""
+
+    def is_false(delays: np.ndarray, omega: float) -> bool:
+        return bool(refuted(prover.counted, delays[None], np.array([omega]))[0])
+
+    search = Search(ball)
+    if not prover.counted.obstacle:
+        search.is_false = is_false
+    search.consider([*prover.first_crossings, *known])
+    for boundary in prover.problem.real_root_boundaries:
+        search.consider_boundary(boundary)
+    return search
 
 
 def _prove(
@@ -140,47 +165,53 @@ def _prove(
         aim = min(share * search.best.distance, farthest)
         if aim <= lower:
             continue
-        proof = Proof(prover, replace(ball, radius=aim), allowance)
-        for _ in _steps(proof, search, 1.0 if attempt else first_share):
+        proof = Proof(prover.system, replace(ball, radius=aim), allowance)
+        for _ in _steps(prover, proof, search, 1.0 if attempt else first_share):
             if share * search.best.distance < aim:
                 aim = share * search.best.distance
-                proof.shrink(replace(ball, radius=aim))
+                proof.cover.shrink(aim)
             allowance.report(f"{lower:.4g} proved, trying {aim:.4g}")
-        if proof.obstacle:
-            return 0.0, proof.obstacle
-        lower = max(lower, min(aim, proof.nearest))
+        lower = max(lower, proof.claim().radius)
         if lower >= wanted * search.best.distance:
             break
-        if not proof.workable and not proof.finished:
+        if proof.cover.open and proof.shortfall == TOO_CLOSE:
             shortfall = TOO_CLOSE
             break
-    if np.isinf(search.best.distance):
-        return lower, "no critical delays were found, but longer delays are not proved free."
-    return lower, shortfall
+    return lower, _LONGER if np.isinf(search.best.distance) else shortfall
 
 
-def _steps(proof: Proof, search: Search, until: float) -> Iterator[None]:
+def _steps(prover: Prover, proof: Proof, search: Search, until: float) -> Iterator[None]:
     """Work on a proof up to a share of its allowance, and pause whenever the search has had news.
 
     While no critical point is known, the proof is for all delays, and gets far less time.
     """
+    blocks = prover.problem.blocks.moving
 
     def share() -> float:
         return until * (_UNBOUNDED_SHARE if np.isinf(search.best.distance) else 1)
 
+    def count_beside_open_cells() -> None:
+        change = first_change(prover, proof.cover.delays.ball, proof.suspects())
+        if change is not None:
+            search.offer(change, None, False)
+
     for seconds in proof.stages(until):
         proof.work(seconds)
+        crossings = crossings_beside(blocks, proof.suspects())
         # The longer a proof takes, the likelier it aims beyond a minimum that was missed.
         if (starts := int(seconds / _SECONDS_A_START)) > 0:
-            search.consider(proof.probe(), np.inf, starts)
+            search.consider(crossings, np.inf, starts)
         else:
-            search.consider(proof.probe(), 1.0)
+            search.consider(crossings, 1.0)
         yield
     # The second round goes on only if the first has met a first critical point.
     for _ in range(2):
-        for found in proof.in_tasks(given := share(), search.lookout()):
+        for found in proof.in_tasks(given := share(), search.lookout(blocks)):
             if found is not None and found.delays is not None:
                 search.offer(found.delays, found.omega, found.polished)
+            yield
+        if proof.cover.open:
+            count_beside_open_cells()
             yield
         if share() == given:
             break

@@ -1,23 +1,24 @@
 """Is a system stable for all delays in given ranges? A proof, a counterexample, or neither."""
 
 from contextlib import closing
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from critdelay_solvers.certify.count import UNDECIDED, unstable_roots
+from critdelay_solvers.certify.cover import UNCOUNTED
+from critdelay_solvers.certify.sets import Ball
+from critdelay_solvers.certify.system import System
+from critdelay_solvers.core.blocks import Block
 from critdelay_solvers.core.problem import Problem
 from critdelay_solvers.counting.winding import count_unstable
-from critdelay_solvers.errors import OUT_OF_TIME
+from critdelay_solvers.margins.by_counts import beyond
 from critdelay_solvers.newton.polish import critical_delays
 from critdelay_solvers.proof.allowance import Allowance
-from critdelay_solvers.proof.critical import Critical
-from critdelay_solvers.proof.prover import TOO_CLOSE, Proof, Prover
-from critdelay_solvers.proof.targets import Ball, ranges
+from critdelay_solvers.proof.critical import Critical, Suspects, crossings_beside, refuted
+from critdelay_solvers.proof.prover import Proof, Prover
 
-_STEPS = np.array(
-    [0.3, 1e-2, 1e-4, 1e-7]
-)  # of the ranges: how far past a crossing counts are tried
+_STEPS = np.array([0.3, 1e-2, 1e-4, 1e-7])  # of the ranges: how far past a crossing to count
 _MOST_CROSSINGS = 6  # of one batch
 _RAYS = 20
 _ON_THE_AXIS = 1e-12  # of the delays: a crossing that is no further outside the ranges is in them
@@ -30,65 +31,89 @@ class Outcome(NamedTuple):
     """At the counterexample; 0 if its roots only reach the imaginary axis."""
     obstacle: str = ""
     """Why there is no answer."""
+    assumptions: tuple[str, ...] = ()
+
+
+class _Ranges(NamedTuple):
+    """Looks for delays between two corners that are not stable. Tasks take it along."""
+
+    system: System
+    blocks: list[Block]
+    low: np.ndarray
+    high: np.ndarray
+
+    def beside(self, suspects: Suspects) -> Outcome | None:
+        return self.past(crossings_beside(self.blocks, suspects))
+
+    def past(self, batches: list[Critical]) -> Outcome | None:
+        """At or beyond these crossings."""
+        touching = None
+        for batch in batches:
+            critical, omega, further = _in_ranges(batch, self.low, self.high)
+            if len(critical) and (unstable := self.among(further)):
+                return unstable
+            critical = critical[~refuted(self.system, critical, omega)]
+            touching = critical[0] if len(critical) else touching
+        return None if touching is None else Outcome(False, touching)
+
+    def among(self, points: np.ndarray) -> Outcome | None:
+        """The first of the points, once they are moved into the ranges, with an unstable root."""
+        points = points.clip(self.low, self.high)
+        counts = unstable_roots(self.system, points)
+        if not len(unstable := np.flatnonzero(counts > 0)):
+            return None
+        j = unstable[0]
+        return Outcome(False, points[j], int(counts[j]), assumptions=self.system.assumptions)
 
 
 def decide(prover: Prover, low: np.ndarray, high: np.ndarray, allowance: Allowance) -> Outcome:
     """For a strongly stable system: it is stable at one point, and no root crosses anywhere."""
-    problem, ball = prover.problem, ranges(low, high)
+    problem, ball = prover.problem, Ball.between(low, high)
+    ranges = _Ranges(prover.counted, problem.blocks.moving, low, high)
     simple = np.r_[[ball.centre, high, low], _past_real_roots(problem, ball).clip(low, high)]
-    if unstable := _first_unstable(problem, simple):
+    if unstable := ranges.among(simple):
         return unstable
-    proof, refute = Proof(prover, ball, allowance), partial(_refutation, problem, low, high)
-    crossings = prover.first_crossings[0]
+    if prover.count(ball.centre[None])[0] == UNDECIDED:
+        return _uncounted(prover, ranges, simple)
+    proof, crossings = Proof(prover.system, ball, allowance), prover.first_crossings
     for seconds in proof.stages():
         proof.work(seconds)
-        if refuted := refute(crossings + proof.probe()):
-            return refuted
+        if not proof.cover.open:
+            break
+        if found := ranges.past(crossings) or ranges.beside(proof.suspects()):
+            return found
         crossings = []
-    with closing(proof.in_tasks(look=refute)) as findings:
-        for refuted in findings:
-            if refuted:
-                return refuted
+    with closing(proof.in_tasks(look=ranges.beside)) as findings:
+        for found in findings:
+            if found:
+                return found
             allowance.report("no counterexample so far")
-    if not proof.finished and (refuted := refute(proof.probe())):
-        return refuted
-    if proof.obstacle or not proof.finished:
-        return Outcome(
-            None, obstacle=proof.obstacle or (OUT_OF_TIME if proof.workable else TOO_CLOSE)
-        )
-    return Outcome(True)
+    if (claim := proof.claim()).stable:
+        return Outcome(True, assumptions=claim.assumptions)
+    suspects = proof.suspects()
+    found = ranges.among(beyond(suspects, ball)) or ranges.beside(suspects)
+    return found or Outcome(None, obstacle=proof.shortfall)
 
 
-def _refutation(
-    problem: Problem, low: np.ndarray, high: np.ndarray, batches: list[Critical]
-) -> Outcome | None:
-    """Delays in the ranges, at or beyond these crossings, that are not stable."""
-    touching = None
-    for batch in batches:
-        critical, beyond = _in_ranges(batch, low, high)
-        if unstable := _first_unstable(problem, beyond):
-            return unstable
-        touching = critical[0] if len(critical) else touching
-    return None if touching is None else Outcome(False, touching)
+def _uncounted(prover: Prover, ranges: _Ranges, points: np.ndarray) -> Outcome:
+    """Nothing can be proved, but the search may know a counterexample."""
+    counts = count_unstable(prover.problem, points)
+    unstable = np.flatnonzero((counts > 0) & (prover.count(points) == UNDECIDED))
+    if len(unstable):
+        return Outcome(False, points[unstable[0]], int(counts[unstable[0]]))
+    undecided = Outcome(None, obstacle=prover.counted.obstacle or UNCOUNTED)
+    return ranges.past(prover.first_crossings) or undecided
 
 
-def _first_unstable(problem: Problem, points: np.ndarray) -> Outcome | None:
-    counts = count_unstable(problem, points)
-    if not counts.any():
-        return None
-    j = np.flatnonzero(counts)[0]
-    return Outcome(False, points[j], int(counts[j]))
-
-
-def _in_ranges(found: Critical, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Critical delays in the ranges, and points on the unstable side of those in or near them."""
+def _in_ranges(found: Critical, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Critical delays in the ranges, their frequencies, and points on their unstable side."""
     model, phases, omega = found
-    ball = ranges(low, high)
+    ball = Ball.between(low, high)
     turns = np.rint((omega[:, None] * ball.centre - phases) / (2 * np.pi))
     delays = (phases + 2 * np.pi * turns) / omega[:, None]
     outside = np.abs(delays - delays.clip(low, high)).max(axis=1, initial=0) * omega
     rows = np.argsort(outside)[:_MOST_CROSSINGS]
-    exact = delays[rows][outside[rows] <= _ON_THE_AXIS * omega[rows] * high.max()].clip(low, high)
+    exact = rows[outside[rows] <= _ON_THE_AXIS * omega[rows] * high.max()]
 
     moved = critical_delays(model, delays[rows].clip(low, high), omega[rows], high - low)
     points, g = moved.points, moved.eigenvalue.gradient
@@ -96,8 +121,9 @@ def _in_ranges(found: Critical, low: np.ndarray, high: np.ndarray) -> tuple[np.n
     inside &= moved.omega > omega[rows] / 2
     # ds/dh = omega g / (1 + i g.h)
     uphill = np.sign((g / (1 + 1j * (g * points).sum(axis=1))[:, None]).real)
-    beyond = points + _STEPS[:, None, None] * np.nan_to_num(uphill) * ball.scale
-    return np.r_[exact, points[inside]], beyond.reshape(-1, len(low)).clip(low, high)
+    further = points + _STEPS[:, None, None] * np.nan_to_num(uphill) * ball.scale
+    critical = np.r_[delays[exact].clip(low, high), points[inside]]
+    return critical, np.r_[omega[exact], moved.omega[inside]], further.reshape(-1, len(low))
 
 
 def _past_real_roots(problem: Problem, ball: Ball) -> np.ndarray:

@@ -1,6 +1,4 @@
-"""Proofs that a set of delays holds no crossing, by branch and bound over phases and frequency.
+"""What steers the core, `certify`: its hints, its share of the time, and its tasks for workers.
 
-A *cell* is a range of each phase and of omega. An array of cells has the shape (cells, 2, m + 1):
-the lower and the upper ends, with omega last. `zones` shows cells to be free of crossings,
-`targets` drops those that cannot meet the delays in question, and `explore` splits the rest.
+Nothing here can make a claim true or false, except `sparse_response`, which says what it assumes.
 """

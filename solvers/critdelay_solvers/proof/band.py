@@ -1,14 +1,13 @@
-"""Prove a neutral block strongly stable, by bounding the frequencies of its crossings.
-
-At omega = infinity the loop is I - D Z, whose determinant is that of E(phi). So a cell that reaches
-to infinity is free only where E is regular. If E is regular on the whole torus, and the difference
-part's spectral radius is below 1 somewhere, then it is below 1 everywhere.
-"""
+"""The band of a block's crossings, for the search. A neutral one's is from the core's cells."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from critdelay_solvers.certify.equation import Equation
+from critdelay_solvers.certify.loop import loop_of
+from critdelay_solvers.certify.rounding import Enclosed
+from critdelay_solvers.certify.zones import ROUND_SECONDS, Axis, regular_beyond, split
 from critdelay_solvers.core.bounds import (
     difference_matrix,
     difference_radius,
@@ -16,15 +15,12 @@ from critdelay_solvers.core.bounds import (
     sampled_frequency,
 )
 from critdelay_solvers.core.model import Model
-from critdelay_solvers.proof.enclosures import dense_response
-from critdelay_solvers.proof.explore import split
-from critdelay_solvers.proof.loop import dense_loop
-from critdelay_solvers.proof.zones import TorusZone
+from critdelay_solvers.proof.factors import factors_of
+from critdelay_solvers.proof.hints import matrices_of
 from critdelay_solvers.tolerances import STRONG
 
 _SECONDS = 2.0
-_SECONDS_TO_TIGHTEN = 0.02  # once a bound is known
-_ROUND_SECONDS = 5e-4
+_SECONDS_TO_TIGHTEN = 0.02  # once the highest cells are narrow
 _TOP = 0.8  # of the highest frequency that is left: cells that reach above it are examined
 _CLOSE = 0.1  # relative; once a highest cell's ranges are this narrow, the bound is tight enough
 _MOST_A_ROUND = 4096
@@ -42,6 +38,7 @@ class Band(NamedTuple):
     """If false, both figures rest on samples."""
 
 
+@np.errstate(all="ignore")
 def band_of(model: Model) -> Band:
     """For a dense model. A neutral one that is plainly not strongly stable needs no proof."""
     if model.H is None:
@@ -49,34 +46,34 @@ def band_of(model: Model) -> Band:
     radius = difference_radius(model)
     if radius >= 1 - STRONG:
         return Band(sampled_frequency(model), radius)
-    highest, suspects = _clear_from_above(model)
-    if np.isfinite(highest):
-        return Band(highest, radius)
-    missed = np.abs(np.linalg.eigvals(difference_matrix(model, suspects))).max()
+    given = matrices_of(model)
+    block = Equation(Enclosed.exactly(np.array([given.A, given.E])), given.K, given.c)
+    loop = loop_of(block, factors_of(block))
+    top, suspects = regular_beyond(loop, _SECONDS)
+    if np.isfinite(top):
+        floor = _LOWEST * model.delayed_scale
+        return Band(_cleared_from_above(Axis(loop, np.array([[0, top]])), floor), radius)
+    phases = suspects[-_MOST_A_ROUND:, :, : model.m].mean(axis=1)
+    missed = np.abs(np.linalg.eigvals(difference_matrix(model, phases))).max(initial=0)
     return Band(sampled_frequency(model), max(radius, float(missed)), missed >= 1 - STRONG)
 
 
-def _clear_from_above(model: Model) -> tuple[float, np.ndarray]:
-    """The highest frequency of the cells that are left, and the phases of those up at infinity."""
-    loop = dense_loop(model)
-    zone = TorusZone(loop, dense_response(loop), model.lags, model.delayed_scale)
-    cells, floor = zone.first_cells(), _LOWEST * model.delayed_scale
+def _cleared_from_above(axis: Axis, floor: float) -> float:
+    """The highest frequency of the cells that are left."""
+    cells = axis.first_cells(np.zeros(axis.loop.K.shape[1]))
     spent = tightening = 0.0
     while len(cells) and (highest := cells[:, 1, -1].max()) > floor:
         if spent > _SECONDS or tightening > _SECONDS_TO_TIGHTEN:
             break
         top = np.flatnonzero(cells[:, 1, -1] >= _TOP * highest)[:_MOST_A_ROUND]
-        tested = zone.test(cells[top])
-        spent += tested.seconds + _ROUND_SECONDS
+        tested = axis.test(cells[top])
+        spent += tested.seconds + ROUND_SECONDS
         left = cells[top[~tested.free]]
-        if np.isfinite(highest):
-            widths = left[:, 1] - left[:, 0]
-            if (widths[:, -1] < _CLOSE**2 * highest).any():
-                break
-            if (widths[:, -1] < _CLOSE * highest).any():
-                tightening += tested.seconds + _ROUND_SECONDS
+        widths = left[:, 1, -1] - left[:, 0, -1]
+        if (widths < _CLOSE**2 * highest).any():
+            break
+        if (widths < _CLOSE * highest).any():
+            tightening += tested.seconds + ROUND_SECONDS / 2
         children, _ = split(left, tested.blame[~tested.free], 2)
         cells = np.concatenate([np.delete(cells, top, axis=0), children])
-
-    unbounded = cells[np.isinf(cells[:, 1, -1])][-_MOST_A_ROUND:]
-    return float(cells[:, 1, -1].max(initial=floor)), unbounded[:, :, :-1].mean(axis=1)
+    return float(cells[:, 1, -1].max(initial=floor))

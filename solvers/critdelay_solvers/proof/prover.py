@@ -1,4 +1,4 @@
-"""The zones that together cover a problem, and a proof in progress over all of them."""
+"""A problem as the core sees it, and a proof in progress."""
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -8,183 +8,209 @@ from time import monotonic
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
-from critdelay_solvers.core.blocks import Block
-from critdelay_solvers.core.mass import would_fill
-from critdelay_solvers.core.model import Model
+from critdelay_solvers.certify.count import UNDECIDED, unstable_roots
+from critdelay_solvers.certify.cover import Claim, Cover, Task, grant, work
+from critdelay_solvers.certify.equation import Matrices, strong_components
+from critdelay_solvers.certify.response import DenseResponse
+from critdelay_solvers.certify.sets import Ball, Raster
+from critdelay_solvers.certify.system import System, prepare
 from critdelay_solvers.core.problem import Problem
+from critdelay_solvers.errors import OUT_OF_TIME
 from critdelay_solvers.parallel import backend
 from critdelay_solvers.proof.allowance import Allowance
-from critdelay_solvers.proof.critical import Critical, crossings_beside, first_crossings
-from critdelay_solvers.proof.dealer import Dealer, Look, Part, work
-from critdelay_solvers.proof.enclosures import dense_response
-from critdelay_solvers.proof.explore import Pool, explore, joined, pool_of
-from critdelay_solvers.proof.loop import dense_loop, sparse_loop
-from critdelay_solvers.proof.symmetry import Ordered, exchangeable
-from critdelay_solvers.proof.targets import Ball, Target
-from critdelay_solvers.proof.zones import TorusZone
-from critdelay_solvers.zero_root.low_zone import low_zone
+from critdelay_solvers.proof.critical import Critical, Suspects, first_crossings, suspects_in
+from critdelay_solvers.proof.dealer import Dealer, Look, carry_out
+from critdelay_solvers.proof.hints import hints_for, matrices_of
 
-REDUCED = (
-    "this model is too large for a proof: it was analysed through a reduced model, whose error "
-    "was checked at samples but not bounded."
-)
-UNDEFLATED = "the permanent root at s = 0 has a structure for which there is no proof."
 TOO_CLOSE = "a root comes too close to the imaginary axis for the proof to get past."
+
 _FIRST_STAGE = 0.008  # seconds
-_LARGEST_DENSE = 400  # states; a larger model that was projected is proved in sparse form
 _ALONE = 0.2  # seconds of an allowance that are spent in stages; the rest is dealt out in tasks
-_FIRST_HAND = 64  # cells
+_LARGEST_BLOCK = 400  # states; for a larger one, a reduced model is proved if there is one
+_LARGEST_INVERTED = 100  # states; the same for a block that has no modal form
 
 
 class Prover:
-    """What all proofs for one problem share. They hold for the full model, not a reduced one."""
+    """What all proofs for one problem share.
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    With a `direction`, they are for its ray, whose one delay is `unit` times t. `permanent` then
+    holds the frequencies of the roots that stay on the axis along it.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        direction: np.ndarray | None = None,
+        permanent: np.ndarray | None = None,
+    ) -> None:
+        self.problem, self._direction, self._permanent = problem, direction, permanent
 
     @cached_property
-    def first_crossings(self) -> tuple[list[Critical], bool]:
-        """As `critical.first_crossings` gives them."""
+    def first_crossings(self) -> list[Critical]:
         return first_crossings(self.problem)
 
-    def parts(self, longest: np.ndarray) -> tuple[list[Part], str]:
-        """Zones that cover all delays up to `longest`, and any reason why they do not."""
-        parts, obstacle = [], self._torus[1]
-        for zone, model, block in self._torus[0]:
-            if block is not None and block.zero.multiplicity:
-                low = low_zone(block.zero, longest)
-                if low is None:
-                    obstacle = UNDEFLATED
-                else:
-                    parts.append(Part(low, model))
-                zone = replace(zone, lowest=low.highest if low else block.zero.frequency)
-            parts.append(Part(zone, model))
-        return parts, obstacle
+    @cached_property
+    def unit(self) -> float:
+        """The factor from t to the one delay of a ray."""
+        if self._direction is None:
+            return 1.0
+        return (self._own or self._reduced)[0].along(self._direction)[1]
 
     @cached_property
-    def _torus(self) -> tuple[list[tuple[TorusZone, Model, Block | None]], str]:
-        problem = self.problem
-        if problem.projection is None:
-            return [(_dense_zone(b.model), b.model, b) for b in problem.blocks.moving], ""
-        if problem.n <= _LARGEST_DENSE:
-            blocks = problem.unprojected.blocks.moving
-            return [(_dense_zone(b.model), problem.core, b) for b in blocks], ""
-        if (zone := _sparse_zone(problem)) is not None:
-            return [(zone, problem.core, None)], ""
-        return [(_dense_zone(b.model), b.model, b) for b in problem.blocks.moving], REDUCED
+    def counted(self) -> System:
+        """On the user's own matrices where those allow it, and else on the reduced model."""
+        return (self._own or self._reduced)[1]
+
+    @cached_property
+    def system(self) -> System:
+        """The same, but that crossings are ruled out on the full sparse matrices if possible."""
+        if self._own is not None:
+            return self.counted
+        from critdelay_solvers.proof.sparse_response import PROBED, sparse_block
+
+        given = self._on_ray(matrices_of(self.problem.given))
+        block = sparse_block(given, self.problem.highest_frequency)
+        if block is None or any(own.detours for own in self.counted.blocks):
+            return self.counted
+        assumptions = (_counted_as_reduced(self.problem), PROBED)
+        groups = given.exchangeable()
+        return replace(
+            self.counted, stand_ins=[block], exchangeable=groups, assumptions=assumptions
+        )
+
+    def count(self, delays: np.ndarray) -> np.ndarray:
+        """The core's count at each row, which may be `UNDECIDED`."""
+        return unstable_roots(self.counted, delays)
+
+    @cached_property
+    def _own(self) -> tuple[Matrices, System] | None:
+        given = matrices_of(self.problem.given)
+        if self.problem.projection is None:
+            return given, self._prepared(given)
+        linked = sum(abs(M) for M in (*given.A, *given.E)) != 0
+        if max(map(len, strong_components(linked))) > _LARGEST_BLOCK:
+            return None
+        system = self._prepared(given)
+        inverted = [block.n for block in system.blocks if type(block.loop.near) is DenseResponse]
+        origin = np.zeros((1, self._on_ray(given).K.shape[1]))
+        if max(inverted, default=0) > _LARGEST_INVERTED:
+            return None
+        return None if unstable_roots(system, origin)[0] == UNDECIDED else (given, system)
+
+    @cached_property
+    def _reduced(self) -> tuple[Matrices, System]:
+        """The unstable modes that the reduced model leaves out return as states of their own."""
+        projection = self.problem.projection
+        assert projection is not None
+        given, left_out = matrices_of(projection.model), np.eye(projection.unstable)
+        A, E = (
+            [scipy.linalg.block_diag(M, left_out * (j == 0)) for j, M in enumerate(stack)]
+            for stack in (given.A, given.E)
+        )
+        given = given._replace(A=A, E=E)
+        return given, self._prepared(given, (_proved_as_reduced(self.problem),))
+
+    def _prepared(self, given: Matrices, assumptions: tuple[str, ...] = ()) -> System:
+        permanent = self.problem.fixed_on_axis if self._permanent is None else self._permanent
+        fixed = self.problem.blocks.fixed
+        hints = hints_for(permanent, fixed[fixed.real > 0])
+        return prepare(self._on_ray(given), hints, assumptions)
+
+    def _on_ray(self, given: Matrices) -> Matrices:
+        return given if self._direction is None else given.along(self._direction)[0]
+
+
+def _proved_as_reduced(problem: Problem) -> str:
+    return (
+        f"a reduced model has the crossings and the unstable roots of all {problem.given.n:,} "
+        "states; its error was checked at samples, but not bounded."
+    )
+
+
+def _counted_as_reduced(problem: Problem) -> str:
+    return (
+        f"a reduced model has as many unstable roots as all {problem.given.n:,} states; its error "
+        "was checked at samples, but not bounded."
+    )
 
 
 class Proof:
-    """The cells that are still open for a target. It may shrink, but never grow.
+    """Work on the core's cover of a set of delays.
 
     It begins with `stages` of `work` in this process, which finish most proofs, and goes on with
     `in_tasks`. Both take from the `allowance`, until a given share of that is used up.
     """
 
-    def __init__(self, prover: Prover, target: Target, allowance: Allowance) -> None:
-        self._parts, self.obstacle = prover.parts(target.ball.longest)
-        self._groups = (
-            exchangeable(prover.problem.model, target) if isinstance(target, Ball) else []
-        )
-        self._target, self._allowance = self._ordered(target), allowance
-        self._pools = [pool_of(zone, self._target, zone.first_cells()) for zone, _ in self._parts]
+    def __init__(self, system: System, delays: Ball | Raster, allowance: Allowance) -> None:
+        self.cover, self._allowance = Cover(system, delays), allowance
         self.spent = 0.0
 
-    @property
-    def finished(self) -> bool:
-        """Whether no cell is open. That proves the target free, unless there is an `obstacle`."""
-        return not any(len(pool.order) for pool in self._pools)
+    def claim(self) -> Claim:
+        """What is proved so far."""
+        return grant(self.cover)
 
     @property
-    def workable(self) -> bool:
-        """Whether more work can prove more."""
-        return any(len(pool.workable) for pool in self._pools)
-
-    @property
-    def nearest(self) -> float:
-        """For a ball: the least distance of any delays that are still open."""
-        return min((float(pool.order.min(initial=np.inf)) for pool in self._pools), default=np.inf)
-
-    def shrink(self, target: Target) -> None:
-        """Go on with a part of the target."""
-        self._target = target = self._ordered(target)
-        self._pools = [
-            pool_of(part.zone, target, pool.cells, pool.stuck)
-            for part, pool in zip(self._parts, self._pools, strict=True)
-        ]
+    def shortfall(self) -> str:
+        """Why cells are still open."""
+        return OUT_OF_TIME if self._workable() else TOO_CLOSE
 
     def stages(self, share: float = 1.0, first: float = _FIRST_STAGE) -> Iterator[float]:
         """Seconds for `work`, doubling each time, while the proof is short and there is work."""
-        while self.workable and self._allowance.spent < _ALONE:
+        while (tasks := self._workable()) and self._allowance.spent < _ALONE:
             if (left := self._allowance.left(share)) <= 0:
                 return
-            open_zones = sum(len(pool.order) > 0 for pool in self._pools)
-            yield min(first, left / open_zones)
+            yield min(first, left / len(tasks))
             first *= 2
 
     def work(self, seconds: float) -> None:
         """Spend up to about so long on each zone that is open."""
-        for j, (part, pool) in enumerate(zip(self._parts, self._pools, strict=True)):
-            if len(pool.order):
-                self._pools[j], spent, _ = explore(part.zone, self._target, pool, seconds)
-                self._spend(spent)
+        for task in self._workable():
+            worked, spent, _ = work(self.cover.zones[task.zone], task, seconds, False)
+            self.cover.accept(worked)
+            self._spend(spent)
 
     def in_tasks(self, share: float = 1.0, look: Look | None = None) -> Generator[Any, None, None]:
         """Work on the current backend, and yield after each task what `look` found in it, or None.
 
-        Meanwhile the target may shrink. The other members hold again once the iterator is closed.
+        Meanwhile the cover may shrink.
         """
-        if not self.workable or self._allowance.left(share) <= 0:
+        allowance = self._allowance
+        if not self._workable() or allowance.left(share) <= 0:
             return
-        dealer, allowance = Dealer(self.spent), self._allowance
-        for j, pool in enumerate(self._pools):
-            rows = np.argsort(pool.order, kind="stable")
-            dealer.add(j, pool.take(rows[~pool.stuck[rows]]), self._target, _FIRST_HAND)
-            self._pools[j] = pool.take(pool.stuck)
-        try:
-            with closing(backend().queue(partial(work, self._parts, look))) as queue:
-                while monotonic() < allowance.deadline(share):
-                    limits = [pool.limit for pool in self._pools]
-                    left, total = allowance.left(share), allowance.total
-                    while task := dealer.deal(self._target, limits, left, total):
-                        queue.put(task, task.seconds)
-                    if not dealer.running or not (worked := queue.get(allowance.deadline(share))):
-                        break
-                    self._keep_stuck(*dealer.collect(worked))
-                    self._spend(worked.spent)
-                    yield worked.found
-        finally:
-            self._pools = [dealer.gather(j, pool) for j, pool in enumerate(self._pools)]
+        dealer = Dealer(self.cover, self.spent)
+        with closing(backend().queue(partial(carry_out, self.cover.zones, look))) as queue:
+            while monotonic() < allowance.deadline(share):
+                while order := dealer.deal(allowance.left(share), allowance.total):
+                    queue.put(order, order.seconds)
+                if not dealer.running or not (worked := queue.get(allowance.deadline(share))):
+                    break
+                dealer.collect(worked)
+                self._spend(worked.spent)
+                yield worked.found
 
-    def probe(self) -> list[Critical]:
-        """Crossings beside the open cells: what will not clear is the best place to look."""
-        pairs = zip(self._parts, self._pools, strict=True)
-        return [crossings_beside(*part, pool) for part, pool in pairs if len(pool.order)]
+    def advance(self, share: float = 1.0, first: float = _FIRST_STAGE, news: str = "") -> None:
+        """Work until no cell is open or the time is up, with no search beside it."""
+        for seconds in self.stages(share, first):
+            self.work(seconds)
+        for _ in self.in_tasks(share):
+            self._allowance.report(news)
 
-    def _keep_stuck(self, j: int, stuck: Pool) -> None:
-        if len(stuck.order):
-            stuck = pool_of(self._parts[j].zone, self._target, stuck.cells, stuck.stuck)
-            self._pools[j] = joined([self._pools[j], stuck])
+    def suspects(self) -> Suspects:
+        """Points of the open cells: what will not clear is the best place to look."""
+        tasks = sorted(self.cover.open.values(), key=lambda task: task.cells.distance.min())
+        nearest = {task.zone: task for task in reversed(tasks)}
+        found = [suspects_in(self.cover.zones[j], task.cells) for j, task in nearest.items()]
+        return Suspects.join(found[::-1], len(self.cover.delays.ball.centre))
+
+    def _workable(self) -> list[Task]:
+        """Those with a cell that is nearer than every stuck one."""
+        tasks = self.cover.open.values()
+        stuck = (task.cells.distance[task.cells.stuck].min(initial=np.inf) for task in tasks)
+        limit = min(stuck, default=np.inf)
+        return [task for task in tasks if task.cells.distance.min() < limit]
 
     def _spend(self, seconds: float) -> None:
         self.spent += seconds
         self._allowance.spent += seconds
-
-    def _ordered(self, target: Target) -> Target:
-        return Ordered(target.ball, self._groups) if self._groups else target
-
-
-def _dense_zone(model: Model) -> TorusZone:
-    loop = dense_loop(model)
-    return TorusZone(loop, dense_response(loop), model.lags, model.delayed_scale)
-
-
-def _sparse_zone(problem: Problem) -> TorusZone | None:
-    from critdelay_solvers.proof.sparse_response import SparseResponse
-
-    model = problem.model
-    if model.H is not None or would_fill(model.E) or not (loop := sparse_loop(model.divided())):
-        return None
-    frequency = problem.highest_frequency or problem.core.delayed_scale
-    return TorusZone(loop, SparseResponse(loop), model.lags, frequency)

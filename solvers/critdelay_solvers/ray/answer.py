@@ -4,7 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from critdelay_solvers.viewable import Plottable, Setting, reservations_mark
+from critdelay_solvers.viewable import Plottable, Setting, assumed, reservations_mark
+
+RIM = 1e-3
+"""The share of a stable interval, at each end that may be critical, which its proof leaves out."""
 
 CRITICAL_THROUGHOUT = (
     "a root stays on the imaginary axis all along this ray, although not for other delays: every "
@@ -54,6 +57,10 @@ class Ray(Plottable):
     system_notes: tuple[str, ...] = ()
     """How the system was formed, as by linearising; `notes` begins with these."""
     setting: Setting = field(default_factory=Setting, compare=False)
+    assumptions: tuple[str, ...] = ()
+    """What the proof of the stable intervals takes for granted; empty if nothing."""
+    unproved: str = ""
+    """What is not proved of them, beyond 0.1% at their ends, and why."""
 
     def __repr__(self) -> str:
         margin = f"margin={self.margin:.6g}"
@@ -64,7 +71,8 @@ class Ray(Plottable):
         counts = (
             f"stable intervals: {len(self.stable_intervals)}, critical delays: {len(self.delays)}"
         )
-        return f"<Ray: {margin}, {counts}{reservations_mark(self.doubts, self.notes)}>"
+        mark = reservations_mark(self.doubts, self.notes, self.assumptions)
+        return f"<Ray: {margin}, {counts}{mark}{'; see .unproved' * bool(self.unproved)}>"
 
     @property
     def notes(self) -> list[str]:
@@ -75,6 +83,12 @@ class Ray(Plottable):
     def doubting(self, doubts: tuple[str, ...]) -> "Ray":
         """The same ray with these further doubts, which come first."""
         return replace(self, doubts=tuple(dict.fromkeys(doubts + self.doubts)))
+
+
+def remarks_on(ray: Ray) -> list[str]:
+    """All that goes with its figures, wherever they are taken."""
+    texts = [*ray.notes, *ray.doubts, ray.unproved, *assumed(ray.assumptions)]
+    return list(dict.fromkeys(filter(None, texts)))
 
 
 def beside(ray: Ray, permanent: np.ndarray) -> Ray:

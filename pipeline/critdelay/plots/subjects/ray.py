@@ -23,7 +23,7 @@ from critdelay.plots.subjects.labels import (
     with_unit,
 )
 from critdelay.reporting.phrases import time_text
-from critdelay_solvers.ray.answer import Ray
+from critdelay_solvers.ray.answer import Ray, remarks_on
 
 _TINY = 0.004  # of the axis
 
@@ -127,7 +127,7 @@ def slivers(spans: np.ndarray, level: Any, end: float) -> Marks:
 
 
 def ray_warnings(found: list[Ray]) -> list[str]:
-    texts = [text for ray in found for text in (*ray.notes, *ray.doubts)]
+    texts = [text for ray in found for text in remarks_on(ray)]
     return [sentence(text) for text in dict.fromkeys(texts)]
 
 

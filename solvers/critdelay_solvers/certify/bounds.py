@@ -1,0 +1,124 @@
+"""Show that I - G (Z - kappa) is regular while s and each z_j range over discs.
+
+Let z_j - kappa_j = c_j + Delta_j with |Delta_j| <= r_j, and let W be a rough inverse of
+I - value c. Then W (I - G (Z - kappa)) = I - R - W P, where R is the residual of W, and
+
+    P = value Delta + d slope (c + Delta) + rest.
+
+So a null vector y needs y = (R + W P) y.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from critdelay_solvers.certify.response import Enclosure
+from critdelay_solvers.certify.rounding import TINY, Perron, gamma, rough_inverse
+
+_SQUARINGS = 3  # the bound on a norm exceeds it by a factor of at most r^(1 / 32)
+
+
+class Discs(NamedTuple):
+    """Where each channel's z lies, but for rounding. All have the shape (cells, r)."""
+
+    centres: np.ndarray
+    radii: np.ndarray
+    phases: np.ndarray
+    """A bound on the |s tau| that they were computed from, by which their rounding grows."""
+
+
+def on_arcs(middle: np.ndarray, half: np.ndarray) -> Discs:
+    """For z = exp(-i phase), with the phase within `half` of `middle`.
+
+    An arc of half-angle a <= pi / 2 lies in the disc on its chord, of radius sin a.
+    """
+    angle = np.minimum(half, np.pi / 2)
+    phases = np.where(half > np.pi, 0, np.abs(middle) + half)  # A whole circle has no error.
+    return Discs(np.cos(angle) * np.exp(-1j * middle), np.sin(angle), phases)
+
+
+def off_axis(s: np.ndarray, reach: np.ndarray, lags: np.ndarray, half: np.ndarray) -> Discs:
+    """For z = exp(-s tau) with Re s >= 0, where s and tau are within `reach` and `half`.
+
+    There |z| <= 1, and so z moves by no more than s tau does.
+    """
+    s, reach = s[:, None], reach[:, None]
+    radii = reach * (lags + half) + np.abs(s) * half
+    small = radii < 1
+    centres = np.where(small, np.exp(-s * lags), 0)
+    return Discs(centres, np.where(small, radii, 1), np.where(small, np.abs(s) * lags + 1, 0))
+
+
+class Perturbed(NamedTuple):
+    """The terms of the equation above, for each cell."""
+
+    G: Enclosure
+    W: np.ndarray
+    gains: np.ndarray
+    """W @ value."""
+    residual: np.ndarray
+    """Bounds R."""
+    rest: np.ndarray
+    """Bounds the rest of P, with the rounding errors of any product X P, over |X|."""
+    centres: np.ndarray
+    radii: np.ndarray
+    moduli: np.ndarray
+    """Bounds on |c + Delta|. These three have the shape (cells, 1, r)."""
+
+    def take(self, rows: np.ndarray) -> "Perturbed":
+        return Perturbed(self.G.take(rows), *(part[rows] for part in self[1:]))
+
+    def by_s(self, X: np.ndarray) -> np.ndarray:
+        """A bound on the entries of X P, but for the part X value Delta."""
+        sloped = np.abs(X @ self.G.slope) * (self.G.reach[:, None, None] * self.moduli)
+        return sloped + np.abs(X) @ self.rest
+
+    def bound(self, X: np.ndarray) -> np.ndarray:
+        """A bound on the entries of X P."""
+        return np.abs(X @ self.G.value) * self.radii + self.by_s(X)
+
+    def parts(self) -> tuple[np.ndarray, np.ndarray]:
+        """Two matrices whose sum bounds |R + W P|: that due to the z_j, and all else."""
+        return np.abs(self.gains) * self.radii, self.by_s(self.W) + self.residual
+
+
+def perturbed(G: Enclosure, z: Discs, kappa: np.ndarray) -> Perturbed:
+    identity, rounding = np.eye(len(kappa)), gamma(len(kappa))
+    centres, radii = (z.centres - kappa)[:, None], z.radii[:, None]
+    blur = 2 * rounding * (1 + np.abs(kappa) + z.phases[:, None])
+    moduli = np.abs(centres) + radii + blur
+    sizes = np.abs(G.value) + G.reach[:, None, None] * np.abs(G.slope)
+    rest = G.rest * moduli + sizes * blur + rounding * identity
+    W = rough_inverse(identity - G.value * centres)
+    gains = W @ G.value
+    residual = np.abs(identity - W + gains * centres)
+    return Perturbed(G, W, gains, residual, rest, centres, radii, moduli)
+
+
+def scaled_gain(loop: Perturbed, vectors: Perron) -> np.ndarray:
+    """A bound on ||D (R + W P) D^-1||, for a diagonal D that commutes with Delta (Doyle, 1982).
+
+    With D from the Perron vectors it is up to sqrt(r) times below the bound entry by entry, since
+    it lets entries of different phase cancel.
+    """
+    D = np.sqrt(vectors.left / vectors.right)
+    scaling = D[:, :, None] / D[:, None, :]
+    by_z = _norm(scaling * loop.gains * loop.radii)
+    by_s = loop.G.reach * _norm(scaling * (loop.W @ loop.G.slope) * loop.moduli)
+    rest = scaling * (np.abs(loop.W) @ loop.rest + loop.residual)
+    return by_z + by_s + np.linalg.norm(rest, axis=(1, 2))
+
+
+def _norm(matrices: np.ndarray) -> np.ndarray:
+    """An upper bound on each spectral norm, from the Frobenius norm of a power of S^H S."""
+    size = _frobenius(matrices) + TINY
+    S = matrices / size[:, None, None]
+    power = S.conj().swapaxes(1, 2) @ S
+    for _ in range(_SQUARINGS):
+        power = power @ power
+    return size * _frobenius(power) ** (0.5 ** (_SQUARINGS + 1))
+
+
+def _frobenius(matrices: np.ndarray) -> np.ndarray:
+    parts = np.ascontiguousarray(matrices, complex).view(float)
+    return np.sqrt(np.einsum("pij,pij->p", parts, parts))

@@ -1,0 +1,150 @@
+"""Hints for the core: bases in which a block is well scaled, or falls apart."""
+
+import numpy as np
+import scipy.linalg
+
+from critdelay_solvers import guarded
+from critdelay_solvers.certify.equation import Basis, Equation, strong_components
+from critdelay_solvers.core.balancing import balancing_exponents
+from critdelay_solvers.phases import generic_phases
+from critdelay_solvers.tolerances import INVARIANT, ZERO_WITHIN
+
+_FEWEST_STATES = 8  # a smaller block is as quick to prove whole
+_MOST_STATES = 1000
+_CONDITION = 1e4  # of an eigenvalue; a worse basis would cost the blocks too many digits
+_HARMLESS = 1e-7  # of the slowest mode: couplings that add up to this hardly widen a bound
+_NEARLY_SINGULAR = 1e-6  # of M(0), with rows of length 1
+_SNAPPED_BITS = 20  # an entry of a basis that has no more, but for rounding, is made exact
+_IN_FAVOUR = 2.0**-20  # of the hidden modes: the factor by which couplings into them shrink
+
+
+def without_mass(block: Equation) -> Basis | None:
+    """E0 becomes nearly the identity, as the later hints expect."""
+    mass, identity = block.terms.centre[1, 0], np.eye(block.n)
+    if np.array_equal(mass, identity):
+        return None
+    rows = np.abs(mass).max(axis=1).clip(np.finfo(float).tiny)
+    return Basis(guarded.inverse(mass / rows[:, None]) / rows, identity)
+
+
+def balanced(block: Equation) -> Basis | None:
+    """Units of the states, in powers of two, in which norms mean something."""
+    A, E = block.terms.size
+    exponents = balancing_exponents(A, E[1:] if E[1:].any() else None)
+    if not np.ptp(exponents):
+        return None
+    units = np.exp2(exponents - np.rint(exponents.mean()))
+    return Basis(np.diag(1 / units), np.diag(units))
+
+
+def hidden_modes(block: Equation) -> Basis | None:
+    """Beside s = 0, put first the modes that no delayed term reads, or none drives.
+
+    Their own small matrix then has all its digits, as that of a network's common motion does.
+    """
+    A, E = block.terms.centre
+    at_rest = A.sum(axis=0) / _lengths(np.abs(A).sum(axis=0))
+    if block.n == 1 or np.linalg.svd(at_rest, compute_uv=False)[-1] > _NEARLY_SINGULAR:
+        return None
+    if (found := _unread_first(A, E)) is not None:
+        return found
+    if (found := _unread_first(A.swapaxes(1, 2), E.swapaxes(1, 2))) is not None:
+        return found._replace(left=found.right.T, right=found.left.T)
+    return None
+
+
+def modes(block: Equation) -> Basis | None:
+    """The blocks that the eigenvectors of a mixture of the matrices show, as in a ring."""
+    if not _FEWEST_STATES <= block.n <= _MOST_STATES:
+        return None
+    A, E = block.terms.centre
+    maps = np.array([M / np.linalg.norm(M) for M in (*A, *E[1:]) if M.any()])
+    values, V = scipy.linalg.eig(_mixture(maps))
+    W = guarded.inverse(V)
+    if not np.linalg.norm(W, axis=1).max() < _CONDITION:
+        return None
+    linked = (np.abs(W @ maps @ V) > INVARIANT).any(axis=0)
+    # LAPACK lists conjugate pairs side by side, and a real block holds both.
+    pairs = np.flatnonzero(values.imag > 0)
+    linked[pairs, pairs + 1] = True
+    groups = strong_components(linked | linked.T)
+    if len(groups) == 1:
+        return None
+    right = np.hstack([_real_span(V[:, group]) for group in groups])
+    labels = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+    basis = Basis(guarded.inverse(right), right, labels, ZERO_WITHIN)
+    return basis if _is_harmless(A, basis) else None
+
+
+BASES = (without_mass, balanced, hidden_modes, modes, balanced)
+
+
+def _unread_first(A: np.ndarray, E: np.ndarray) -> Basis | None:
+    """Some of the states stay coordinates, and the others become differences from those."""
+    V = _unread(A[0], np.concatenate([*A[1:], *E[1:]]))
+    n, k = V.shape
+    if not 0 < k < n:
+        return None
+    kept, others = np.split(scipy.linalg.qr(V.T, mode="r", pivoting=True)[1], [k])
+    V, identity = _snapped(V @ guarded.inverse(V[kept])), np.eye(n)
+    left = np.r_[identity[kept], identity[others] - V[others] @ identity[kept]]
+    right = np.c_[V, identity[:, others]]
+    # The other states drive the hidden ones. One more step of elimination may undo that.
+    moved = left @ np.r_[A, E[1:]] @ right
+    hidden, driving, rest = moved[:, :k, :k], moved[:, :k, k:], moved[:, k:, k:]
+    Y = _snapped(
+        scipy.linalg.solve_sylvester(_mixture(hidden), -_mixture(rest), -_mixture(driving))
+    )
+    missed = np.abs(hidden @ Y - Y @ rest + driving).max(axis=(1, 2))
+    if not (missed <= ZERO_WITHIN * np.abs(moved).max(axis=(1, 2))).all():
+        return Basis(left, right, None, ZERO_WITHIN)
+    left = np.r_[left[:k] - Y @ left[k:], left[k:] / _IN_FAVOUR]
+    right = np.c_[V, (right[:, k:] + V @ Y) * _IN_FAVOUR]
+    return Basis(left, right, np.arange(n) >= k, ZERO_WITHIN)
+
+
+def _unread(A0: np.ndarray, reads: np.ndarray) -> np.ndarray:
+    """Orthonormal columns for the largest subspace that A0 keeps and `reads` annihilates."""
+    V = _null_space(reads / _lengths(reads))
+    while V.shape[1]:
+        leaving = (A0 @ V - V @ (V.T @ A0 @ V)) / (np.abs(A0).max() or 1)
+        if (staying := _null_space(leaving)).shape[1] == V.shape[1]:
+            break
+        V = V @ staying
+    return V
+
+
+def _null_space(matrix: np.ndarray) -> np.ndarray:
+    """For a matrix with at least as many rows as columns, whose entries are at most about 1."""
+    _, sigma, Vh = np.linalg.svd(matrix, full_matrices=False)
+    return Vh[sigma <= INVARIANT].T
+
+
+def _snapped(matrix: np.ndarray) -> np.ndarray:
+    """With the zeros and the small whole numbers that rounding has blurred."""
+    short = np.ldexp(np.rint(np.ldexp(matrix, _SNAPPED_BITS)), -_SNAPPED_BITS)
+    return np.where(np.abs(matrix - short) <= ZERO_WITHIN, short, matrix)
+
+
+def _real_span(vectors: np.ndarray) -> np.ndarray:
+    columns = np.linalg.svd(np.c_[vectors.real, vectors.imag], full_matrices=False)[0]
+    return columns[:, : vectors.shape[1]]
+
+
+def _is_harmless(A: np.ndarray, basis: Basis) -> bool:
+    """Whether the couplings between the blocks are small beside the modes that delays move."""
+    assert basis.labels is not None
+    moved = basis.left @ A @ basis.right
+    coupling = (np.abs(moved) * (basis.labels[:, None] != basis.labels)).sum(axis=(0, 2)).max()
+    z = np.exp(1j * generic_phases(len(A)))
+    moduli = np.abs(np.linalg.eigvals(np.tensordot(z, moved, 1)))
+    slowest = moduli[moduli > coupling].min(initial=np.inf)
+    return bool(coupling <= _HARMLESS * min(slowest, np.abs(moved[1:]).max() or np.inf))
+
+
+def _mixture(matrices: np.ndarray) -> np.ndarray:
+    return np.tensordot(1 + generic_phases(len(matrices)), matrices, 1)
+
+
+def _lengths(rows: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(rows, axis=1, keepdims=True).clip(np.finfo(float).tiny)

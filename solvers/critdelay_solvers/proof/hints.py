@@ -1,0 +1,66 @@
+"""Hand a model to the core, with all the hints that the search has."""
+
+from functools import partial
+
+import numpy as np
+
+from critdelay_solvers.certify.count import rounding_error
+from critdelay_solvers.certify.equation import Matrices
+from critdelay_solvers.certify.loop import Loop
+from critdelay_solvers.certify.system import Hints
+from critdelay_solvers.core.model import Model
+from critdelay_solvers.matrices import is_sparse, to_dense
+from critdelay_solvers.phases import generic_phases
+from critdelay_solvers.proof.bases import BASES
+from critdelay_solvers.proof.factors import factors_of
+
+_HIDDEN = 5e-3  # the relative error of det M from which on a point counts as a root
+_RADII = 2.0 ** np.arange(-56, -2)  # of a detour, as shares of the loops' frequency
+_ON_ARC = np.exp(0.25j * np.pi * np.arange(3))
+_SHORT = 0.01  # radians at the loops' fastest frequency, of the delays at which roots are looked at
+
+
+def matrices_of(model: Model) -> Matrices:
+    """The model's own numbers, unchanged."""
+    if is_sparse(model.A[0]):
+        from scipy.sparse import csr_array, eye_array
+
+        convert, identity = csr_array, eye_array(model.n)
+    else:
+        convert, identity = to_dense, np.eye(model.n)
+    E = [identity if model.E is None else model.E, *([] if model.H is None else model.H)]
+    K = model.lags.K.astype(float)
+    return Matrices([convert(M) for M in model.A], [convert(M) for M in E], K, model.lags.c)
+
+
+def hints_for(permanent: np.ndarray, unstable: np.ndarray) -> Hints:
+    """`permanent` holds the frequencies of the roots that the search takes to be on the axis.
+
+    No detour may hide one of the roots that it takes to be `unstable` at all delays.
+    """
+    return Hints(BASES, factors_of, partial(_detours, np.unique(np.abs(permanent)), unstable))
+
+
+def _detours(
+    permanent: np.ndarray, unstable: np.ndarray, loops: list[Loop]
+) -> list[tuple[float, float]]:
+    """The smallest that rounding allows, round those of the roots that these loops may have."""
+    frequency = max(loop.fastest for loop in loops)
+    delays = _SHORT * generic_phases(loops[0].K.shape[1]) / frequency
+    found: list[tuple[float, float]] = []
+    for omega in permanent.tolist():
+        centre = np.array([1j * omega])
+        if not (own := [loop for loop in loops if _is_hidden(loop, delays, centre).any()]):
+            continue
+        radii = _RADII * (omega or max(loop.fastest for loop in own))
+        points = (centre + radii[:, None] * _ON_ARC).ravel()
+        hidden = np.any([_is_hidden(loop, delays, points) for loop in own], axis=0)
+        clear = radii[~hidden.reshape(len(radii), -1).any(axis=1)]
+        clear = clear[clear < np.abs(unstable - centre).min(initial=np.inf)]
+        if len(clear) and (not found or sum(found[-1]) < omega - clear[0]):
+            found.append((omega, float(clear[0])))
+    return found
+
+
+def _is_hidden(loop: Loop, delays: np.ndarray, s: np.ndarray) -> np.ndarray:
+    return ~(rounding_error(loop, delays, s) < _HIDDEN)
