@@ -37,16 +37,24 @@ def on_arcs(middle: np.ndarray, half: np.ndarray) -> Discs:
     return Discs(np.cos(angle) * np.exp(-1j * middle), np.sin(angle), phases)
 
 
-def off_axis(s: np.ndarray, reach: np.ndarray, lags: np.ndarray, half: np.ndarray) -> Discs:
-    """For z = exp(-s tau) with Re s >= 0, where s and tau are within `reach` and `half`.
+def following(
+    G: Enclosure, s: np.ndarray, lags: np.ndarray, half: np.ndarray, kappa: np.ndarray
+) -> tuple[Enclosure, Discs]:
+    """For z = exp(-s tau) with Re s >= 0, s in G's disc, and tau within `half` of `lags`.
 
-    There |z| <= 1, and so z moves by no more than s tau does.
+    There |z| <= 1, so z is within (d tau)^2 / 2 + |s| half of z0 - d tau z0. The part that is
+    linear in d joins G, whose own slope it may cancel, as it does beside a root at s = 0.
     """
-    s, reach = s[:, None], reach[:, None]
-    radii = reach * (lags + half) + np.abs(s) * half
-    small = radii < 1
-    centres = np.where(small, np.exp(-s * lags), 0)
-    return Discs(centres, np.where(small, radii, 1), np.where(small, np.abs(s) * lags + 1, 0))
+    d, modulus = G.reach[:, None], np.abs(s)[:, None]
+    radii = (d * lags) ** 2 / 2 + (modulus + d) * half
+    small = d * lags + radii < 1
+    centres, phases = np.where(small, [np.exp(-s[:, None] * lags), modulus * lags + 1], 0)
+    z = Discs(centres, np.where(small, radii, 1), phases.real)
+    rate = np.where(small, -lags * centres / (centres - kappa), 0)[:, None]
+    share = (z.radii / np.abs(centres - kappa) + gamma(1) * z.phases)[:, None]
+    d = d[:, None]
+    rest = G.rest + d * np.abs(rate) * (np.abs(G.value) * share + d * np.abs(G.slope) + G.rest)
+    return Enclosure(G.value, G.slope + G.value * rate, rest, G.reach), z
 
 
 class Perturbed(NamedTuple):

@@ -50,7 +50,7 @@ class System:
     stand_ins: list[Block] | None = None
     """If the blocks are a reduced model's, these may be the full model's, for all but counts."""
     counts: dict[bytes, int] = field(default_factory=dict)
-    """Those that have been made, by the delays."""
+    """Those that have been made, by the delays and the seconds that they had."""
 
 
 @np.errstate(all="ignore")

@@ -12,11 +12,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from critdelay_solvers.certify import second_order
-from critdelay_solvers.certify.bounds import Discs, off_axis, on_arcs, perturbed, scaled_gain
+from critdelay_solvers.certify.bounds import Discs, following, on_arcs, perturbed, scaled_gain
 from critdelay_solvers.certify.loop import Loop
 from critdelay_solvers.certify.response import Enclosure, Response
-from critdelay_solvers.certify.rounding import LIMIT, TINY, Perron, perron
-from critdelay_solvers.certify.sets import NO_PERIOD, SLACK, Ball
+from critdelay_solvers.certify.rounding import EPS, LIMIT, TINY, Perron, perron
+from critdelay_solvers.certify.sets import NO_PERIOD, Ball
 
 ENTRIES = 2**19
 """Complex numbers in one round of work: its arrays stay near the cache."""
@@ -28,6 +28,7 @@ _TRIAL, _FEW = 48, 200  # cells on which a costly bound is tried first, unless t
 _WORTHWHILE = 0.12  # the share of them that it must clear, to be tried on the others
 _FINEST = 1e-10  # relative; a range as narrow as this is not split again
 _WIDE = 4  # the ratio of a range's ends beyond which it is cut at their geometric mean
+_PLACEMENT = 4 * EPS  # the relative error of a disc's centre
 _NEARLY_FREE = 0.999  # below this share of the z_j in a bound, shrinking the disc of s will do
 
 
@@ -144,12 +145,9 @@ class Detour:
         s, reach = self.point(middle[:, -1]), self.radius * half[:, -1]
         G, seconds = enclosed(self.loop.near, s, reach)
         lags, spread = middle[:, :-1] @ K.T + self.loop.c, half[:, :-1] @ K.T
-        loop = perturbed(G, off_axis(s, reach, lags, spread), self.loop.kappa)
+        loop = perturbed(*following(G, s, lags, spread, self.loop.kappa), self.loop.kappa)
         vectors, of_z, of_s = _entry_by_entry(*loop.parts())
-        by_angle, modulus = reach[:, None] * (lags + spread), np.abs(s)[:, None]
-        of_z = of_z / (by_angle + modulus * spread + TINY)
-        of_delays = (of_z * modulus) @ K * half[:, :-1]
-        blame = np.c_[of_delays, of_s + (of_z * by_angle).sum(axis=1)]
+        blame = np.c_[of_z / (spread + TINY) @ K * half[:, :-1], of_s]
         return Tested(vectors.radius < LIMIT, blame, seconds + len(cells) * cell_seconds(len(K)))
 
 
@@ -209,15 +207,12 @@ def enclosed(response: Response, s: np.ndarray, reach: np.ndarray) -> tuple[Encl
     is_new = np.r_[True, (keys[order[1:]] != keys[order[:-1]]).any(axis=1)]
     which = np.empty(len(s), int)
     which[order] = np.cumsum(is_new) - 1
-    s, reach = s[order[is_new]], widened(s, reach)[order[is_new]]
+    s, reach = s[order[is_new]], reach[order[is_new]]
+    reach = reach + _PLACEMENT * (np.abs(s) + reach)
     size = max(1, ENTRIES // response.entries)
     parts = [response.over(s[j : j + size], reach[j : j + size]) for j in range(0, len(s), size)]
     G = Enclosure(*map(np.concatenate, zip(*(G for G, _ in parts), strict=True)))
     return G.take(which), sum(seconds for _, seconds in parts)
-
-
-def widened(s: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    return reach + SLACK / 100 * (np.abs(s) + reach)
 
 
 def split(cells: np.ndarray, blame: np.ndarray, times: int) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,9 @@ MISSED = (
     "from the proof's root counts."
 )
 
+GLANCE = 0.2
+"""Seconds for counts that only look for a change."""
+
 _MOST_SUSPECTS = 3
 _BEYOND = 1 + np.array([1e-5, 1e-3, 0.03])  # times a suspect's distance from the centre
 _PARTS, _SECTIONS = 8, 10  # an interval is cut into so many parts, so many times
@@ -28,13 +31,13 @@ def first_change(prover: Prover, ball: Ball, suspects: Suspects) -> np.ndarray |
     """Delays within the ball, beside a suspect, at which the centre's count has just changed."""
     points = beyond(suspects, ball)
     points = points[ball.distance(points) < ball.radius]
-    own, *counts = prover.count(np.r_[ball.centre[None], points])
+    own, *counts = prover.count(np.r_[ball.centre[None], points], GLANCE)
     changed = points[~np.isin(counts, [own, UNDECIDED])]
     if own == UNDECIDED or not len(changed):
         return None
     low, high = ball.centre, changed[ball.distance(changed).argmin()]
     for _ in range(_SECTIONS):
         points = np.linspace(low, high, _PARTS + 1)
-        j = np.argmax(np.r_[prover.count(points[1:-1]) != own, True])
+        j = np.argmax(np.r_[prover.count(points[1:-1], GLANCE) != own, True])
         low, high = points[j], points[j + 1]
     return high

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from critdelay_solvers.certify.count import UNDECIDED, unstable_roots
+from critdelay_solvers.certify.count import SECONDS, UNDECIDED, unstable_roots
 from critdelay_solvers.certify.cover import UNCOUNTED
 from critdelay_solvers.certify.sets import Ball
 from critdelay_solvers.certify.system import System
 from critdelay_solvers.core.blocks import Block
 from critdelay_solvers.core.problem import Problem
 from critdelay_solvers.counting.winding import count_unstable
-from critdelay_solvers.margins.by_counts import beyond
+from critdelay_solvers.margins.by_counts import GLANCE, beyond
 from critdelay_solvers.newton.polish import critical_delays
 from critdelay_solvers.proof.allowance import Allowance
 from critdelay_solvers.proof.critical import Critical, Suspects, crossings_beside, refuted
@@ -56,10 +56,10 @@ class _Ranges(NamedTuple):
             touching = critical[0] if len(critical) else touching
         return None if touching is None else Outcome(False, touching)
 
-    def among(self, points: np.ndarray) -> Outcome | None:
+    def among(self, points: np.ndarray, seconds: float = GLANCE) -> Outcome | None:
         """The first of the points, once they are moved into the ranges, with an unstable root."""
         points = points.clip(self.low, self.high)
-        counts = unstable_roots(self.system, points)
+        counts = unstable_roots(self.system, points, seconds)
         if not len(unstable := np.flatnonzero(counts > 0)):
             return None
         j = unstable[0]
@@ -71,7 +71,7 @@ def decide(prover: Prover, low: np.ndarray, high: np.ndarray, allowance: Allowan
     problem, ball = prover.problem, Ball.between(low, high)
     ranges = _Ranges(prover.counted, problem.blocks.moving, low, high)
     simple = np.r_[[ball.centre, high, low], _past_real_roots(problem, ball).clip(low, high)]
-    if unstable := ranges.among(simple):
+    if unstable := ranges.among(simple[:1], SECONDS) or ranges.among(simple[1:]):
         return unstable
     if prover.count(ball.centre[None])[0] == UNDECIDED:
         return _uncounted(prover, ranges, simple)
@@ -98,7 +98,7 @@ def decide(prover: Prover, low: np.ndarray, high: np.ndarray, allowance: Allowan
 def _uncounted(prover: Prover, ranges: _Ranges, points: np.ndarray) -> Outcome:
     """Nothing can be proved, but the search may know a counterexample."""
     counts = count_unstable(prover.problem, points)
-    unstable = np.flatnonzero((counts > 0) & (prover.count(points) == UNDECIDED))
+    unstable = np.flatnonzero((counts > 0) & (prover.count(points, GLANCE) == UNDECIDED))
     if len(unstable):
         return Outcome(False, points[unstable[0]], int(counts[unstable[0]]))
     undecided = Outcome(None, obstacle=prover.counted.obstacle or UNCOUNTED)

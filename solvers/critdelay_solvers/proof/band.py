@@ -16,7 +16,6 @@ from critdelay_solvers.core.bounds import (
 )
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.proof.factors import factors_of
-from critdelay_solvers.proof.hints import matrices_of
 from critdelay_solvers.tolerances import STRONG
 
 _SECONDS = 2.0
@@ -46,8 +45,8 @@ def band_of(model: Model) -> Band:
     radius = difference_radius(model)
     if radius >= 1 - STRONG:
         return Band(sampled_frequency(model), radius)
-    given = matrices_of(model)
-    block = Equation(Enclosed.exactly(np.array([given.A, given.E])), given.K, given.c)
+    terms = np.array([model.A, [np.eye(model.n), *model.H]])
+    block = Equation(Enclosed.exactly(terms), model.lags.K.astype(float), model.lags.c)
     loop = loop_of(block, factors_of(block))
     top, suspects = regular_beyond(loop, _SECONDS)
     if np.isfinite(top):

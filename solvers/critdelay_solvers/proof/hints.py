@@ -9,12 +9,14 @@ from critdelay_solvers.certify.equation import Matrices
 from critdelay_solvers.certify.loop import Loop
 from critdelay_solvers.certify.system import Hints
 from critdelay_solvers.core.model import Model
+from critdelay_solvers.core.problem import Problem
 from critdelay_solvers.matrices import is_sparse, to_dense
 from critdelay_solvers.phases import generic_phases
 from critdelay_solvers.proof.bases import BASES
 from critdelay_solvers.proof.factors import factors_of
 
 _HIDDEN = 5e-3  # the relative error of det M from which on a point counts as a root
+_HIDDEN_BESIDE_BOUNDARY = 1e-5  # the same where a real root, coming near 0, shrinks det M
 _RADII = 2.0 ** np.arange(-56, -2)  # of a detour, as shares of the loops' frequency
 _ON_ARC = np.exp(0.25j * np.pi * np.arange(3))
 _SHORT = 0.01  # radians at the loops' fastest frequency, of the delays at which roots are looked at
@@ -33,34 +35,37 @@ def matrices_of(model: Model) -> Matrices:
     return Matrices([convert(M) for M in model.A], [convert(M) for M in E], K, model.lags.c)
 
 
-def hints_for(permanent: np.ndarray, unstable: np.ndarray) -> Hints:
-    """`permanent` holds the frequencies of the roots that the search takes to be on the axis.
-
-    No detour may hide one of the roots that it takes to be `unstable` at all delays.
-    """
-    return Hints(BASES, factors_of, partial(_detours, np.unique(np.abs(permanent)), unstable))
+def hints_for(problem: Problem, permanent: np.ndarray) -> Hints:
+    """`permanent` holds the frequencies of the roots that the search takes to be on the axis."""
+    fixed = problem.blocks.fixed
+    error = _HIDDEN_BESIDE_BOUNDARY if problem.real_root_boundaries else _HIDDEN
+    detours = partial(_detours, np.unique(np.abs(permanent)), fixed[fixed.real > 0], error)
+    return Hints(BASES, factors_of, detours)
 
 
 def _detours(
-    permanent: np.ndarray, unstable: np.ndarray, loops: list[Loop]
+    permanent: np.ndarray, unstable: np.ndarray, error: float, loops: list[Loop]
 ) -> list[tuple[float, float]]:
-    """The smallest that rounding allows, round those of the roots that these loops may have."""
+    """The smallest on which det M has at most this error, round the roots that the loops may have.
+
+    None may hide a root that the search takes to be `unstable` at all delays.
+    """
     frequency = max(loop.fastest for loop in loops)
     delays = _SHORT * generic_phases(loops[0].K.shape[1]) / frequency
+
+    def is_hidden(loop: Loop, s: np.ndarray) -> np.ndarray:
+        return ~(rounding_error(loop, delays, s) < error)
+
     found: list[tuple[float, float]] = []
     for omega in permanent.tolist():
         centre = np.array([1j * omega])
-        if not (own := [loop for loop in loops if _is_hidden(loop, delays, centre).any()]):
+        if not (own := [loop for loop in loops if is_hidden(loop, centre).any()]):
             continue
         radii = _RADII * (omega or max(loop.fastest for loop in own))
         points = (centre + radii[:, None] * _ON_ARC).ravel()
-        hidden = np.any([_is_hidden(loop, delays, points) for loop in own], axis=0)
+        hidden = np.any([is_hidden(loop, points) for loop in own], axis=0)
         clear = radii[~hidden.reshape(len(radii), -1).any(axis=1)]
         clear = clear[clear < np.abs(unstable - centre).min(initial=np.inf)]
         if len(clear) and (not found or sum(found[-1]) < omega - clear[0]):
             found.append((omega, float(clear[0])))
     return found
-
-
-def _is_hidden(loop: Loop, delays: np.ndarray, s: np.ndarray) -> np.ndarray:
-    return ~(rounding_error(loop, delays, s) < _HIDDEN)

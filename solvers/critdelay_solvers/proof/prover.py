@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from critdelay_solvers.certify.count import UNDECIDED, unstable_roots
+from critdelay_solvers.certify.count import SECONDS, UNDECIDED, unstable_roots
 from critdelay_solvers.certify.cover import Claim, Cover, Task, grant, work
 from critdelay_solvers.certify.equation import Matrices, strong_components
 from critdelay_solvers.certify.response import DenseResponse
@@ -80,9 +80,9 @@ class Prover:
             self.counted, stand_ins=[block], exchangeable=groups, assumptions=assumptions
         )
 
-    def count(self, delays: np.ndarray) -> np.ndarray:
+    def count(self, delays: np.ndarray, seconds: float = SECONDS) -> np.ndarray:
         """The core's count at each row, which may be `UNDECIDED`."""
-        return unstable_roots(self.counted, delays)
+        return unstable_roots(self.counted, delays, seconds)
 
     @cached_property
     def _own(self) -> tuple[Matrices, System] | None:
@@ -114,9 +114,7 @@ class Prover:
 
     def _prepared(self, given: Matrices, assumptions: tuple[str, ...] = ()) -> System:
         permanent = self.problem.fixed_on_axis if self._permanent is None else self._permanent
-        fixed = self.problem.blocks.fixed
-        hints = hints_for(permanent, fixed[fixed.real > 0])
-        return prepare(self._on_ray(given), hints, assumptions)
+        return prepare(self._on_ray(given), hints_for(self.problem, permanent), assumptions)
 
     def _on_ray(self, given: Matrices) -> Matrices:
         return given if self._direction is None else given.along(self._direction)[0]
