@@ -134,10 +134,9 @@ def test_strong_stability_is_proved_not_sampled(monkeypatch):
         assert not radius_of(system("neutral_fragile")).stable
 
 
-def test_a_proof_that_counts_contradict_is_withdrawn(monkeypatch):
-    monkeypatch.setattr(radii.Prover, "first_crossings", ([], False))
+def test_a_proof_that_a_crossing_contradicts_is_withdrawn(monkeypatch):
     monkeypatch.setattr(radii, "_prove", lambda *_: (50.0, ""))
-    with pytest.warns(cd.CritdelayWarning, match="contradict the proof"):
+    with pytest.warns(cd.CritdelayWarning, match="contradicts the proof"):
         assert radius_of("paper_scalar").lower == 0
 
 

@@ -71,10 +71,11 @@ def test_the_cells_of_tasks_that_never_answer_stay_open(answers, monkeypatch):
     radius = CASES["paper_scalar"]["radius"]["inf"]
     ball = Ball(np.zeros(2), np.ones(2), inf, 1.0001 * radius)
     with using(Unreliable()):
-        proof = prover.Proof(prover.Prover(prepared(system("paper_scalar"))), ball, Allowance(1))
+        core = prover.Prover(prepared(system("paper_scalar"))).system
+        proof = prover.Proof(core, ball, Allowance(1))
         with closing(proof.in_tasks()) as steps:
             list(steps)
-    assert not proof.finished and proof.nearest <= radius
+    assert not proof.claim().whole and proof.claim().radius <= radius
 
 
 def test_many_workers_close_a_bracket_that_one_cannot_unless_the_budget_is_given(monkeypatch):

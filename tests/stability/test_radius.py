@@ -135,13 +135,14 @@ def test_root_counts_correct_a_radius_that_has_missed_a_sheet(monkeypatch):
 
 
 @pytest.mark.parametrize(("order", "shares"), [(2, [1]), (3, [1]), (7, [1]), (2, [0.3, -0.7])])
-def test_a_loop_whose_gain_is_one_only_at_rest_is_stable_for_all_delays(order, shares):
+def test_a_loop_whose_gain_is_one_only_at_rest_has_no_critical_delay(order, shares):
     _, butterworth = scipy.signal.butter(order, 1.3, analog=True)
     plant = cd.quasi_polynomial([butterworth, *butterworth[-1] * np.array(shares)[:, None]])
     summary = quietly(plant).summary()
-    assert summary["radius"]["2"]["value"] is None
-    # Only with one delay is that proved for the longest delays too.
-    assert summary["verdict"] == f"stable {'without delay' if shares[1:] else 'for all delays'}"
+    radius = summary["radius"]["2"]
+    assert radius["value"] is None and 5 < radius["lower"] and radius["unproved"]
+    # A change in the last bits would make very long delays critical, so those are not proved.
+    assert summary["verdict"] == "stable without delay"
     assert cd.margin(plant).margin == np.inf
 
 

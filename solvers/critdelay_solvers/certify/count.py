@@ -35,7 +35,7 @@ UNDECIDED = -1
 SECONDS = 10.0
 """The most that one leg of one block's path may take."""
 
-_CONTRACTION = 0.7  # below 1 by enough for `geometric_sum`
+_CONTRACTION = 0.85  # below 1 by enough for `geometric_sum`
 _CUTS = np.linspace(0, 1, 5)
 _SHORT = 1e-3  # relative; a piece that fails at this length is asked whether its middle would too
 _SHORTEST = 1e-14

@@ -178,11 +178,12 @@ def regular_beyond(loop: Loop, seconds: float) -> tuple[float, np.ndarray]:
         half = (some[:, 1, :-1] - some[:, 0, :-1]) / 2
         arcs = on_arcs(some[:, :, :-1].mean(axis=1) @ powers.T, half @ powers.T)
         z = scaled(arcs, some[:, :, -1], powers)
-        vectors, of_z, of_s = _entry_by_entry(*perturbed(G, z, loop.kappa).parts())
+        over = perturbed(G, z, loop.kappa)
+        vectors, of_z, of_s = _entry_by_entry(*over.parts())
         by_phase = of_z * arcs.radii * some[:, :, -1].mean(axis=1)[:, None] / (z.radii + TINY)
         of_phases = by_phase / (half @ powers.T + TINY) @ powers * half
         blame = np.c_[of_phases, (of_z - by_phase).sum(axis=1)]
-        is_open = ~(vectors.radius < LIMIT)
+        is_open = ~(np.fmin(vectors.radius, scaled_gain(over, vectors)) < LIMIT)
         needs_split = (of_z.sum(axis=1) >= _NEARLY_FREE) & (of_s < blame.max(axis=1))
         children, stuck = split(some[is_open & needs_split], blame[is_open & needs_split], 1)
         cells = np.concatenate([cells, some[is_open & ~needs_split], children])

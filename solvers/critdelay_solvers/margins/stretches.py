@@ -10,12 +10,13 @@ from critdelay_solvers.certify.sets import Ball, Raster
 from critdelay_solvers.certify.system import System
 from critdelay_solvers.core.problem import Problem
 from critdelay_solvers.margins.by_counts import MISSED, first_change
+from critdelay_solvers.margins.radius import GAP
 from critdelay_solvers.proof.allowance import Allowance
 from critdelay_solvers.proof.critical import refuted
 from critdelay_solvers.proof.prover import Proof, Prover
 from critdelay_solvers.ray.answer import RIM, Ray
 
-_BUDGET = 5.0  # seconds, as for a report's radius
+_BUDGET = 2.0  # seconds for each core
 _ENDLESS_BUDGET = 0.5  # for a stretch without an end, which a static loop gain of 1 never allows
 _PORTION = 0.25  # of the time that is left, if there is a limit
 _PERIODS = 20  # of the fastest crossing: how far a proof goes where it cannot cover all delays
@@ -72,9 +73,10 @@ def _with_first_stretch(prover: Prover, ray: Ray, end: float) -> Ray:
         return _cut_short(ray, claim.radius / unit, np.nan, 0, np.inf if endless else np.nan)
     if claim.stable and aim == end:
         return ray
-    beyond = f"stability beyond {claim.radius / unit:.4g}"
-    if np.isinf(end) and claim.radius >= (1 - RIM) * unit * _farthest(problem, ray) / _PERIODS:
-        return replace(ray, unproved=f"{beyond} is not proved, but no critical delay was found.")
+    beyond = f"stability beyond {(1 - RIM) * claim.radius / unit:.4g}"
+    enough = (1 - GAP) * end if np.isfinite(end) else _farthest(problem, ray) / _PERIODS
+    if claim.radius >= unit * enough:
+        return replace(ray, unproved=f"{beyond} is not proved.")
     return _unproved(ray, beyond, proof.shortfall)
 
 

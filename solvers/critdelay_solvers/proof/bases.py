@@ -38,7 +38,7 @@ def balanced(block: Equation) -> Basis | None:
 
 
 def hidden_modes(block: Equation) -> Basis | None:
-    """Beside s = 0, put first the modes that no delayed term reads, or none drives.
+    """Beside s = 0, put first the modes that no retarded term reads, or none drives.
 
     Their own small matrix then has all its digits, as that of a network's common motion does.
     """
@@ -76,12 +76,26 @@ def modes(block: Equation) -> Basis | None:
     return basis if _is_harmless(A, basis) else None
 
 
-BASES = (without_mass, balanced, hidden_modes, modes, balanced)
+def zero_chains(block: Equation) -> Basis | None:
+    """If M(0) has a Jordan chain at 0, make that triangular: the bounds then follow its powers."""
+    A = block.terms.centre[0]
+    at_rest = A.sum(axis=0) / (np.abs(A).max() or 1)
+    steps, rest = [], np.eye(block.n)
+    while rest.size and (null := _null_space(rest.T @ at_rest @ rest)).size:
+        steps.append(rest @ null)
+        rest = rest @ scipy.linalg.null_space(null.T)
+    if len(steps) < 2:
+        return None
+    Q = np.hstack([*steps, rest])
+    return Basis(Q.T, Q, None, ZERO_WITHIN)
+
+
+BASES = (without_mass, balanced, hidden_modes, modes, zero_chains, balanced)
 
 
 def _unread_first(A: np.ndarray, E: np.ndarray) -> Basis | None:
     """Some of the states stay coordinates, and the others become differences from those."""
-    V = _unread(A[0], np.concatenate([*A[1:], *E[1:]]))
+    V = _unread(A[0], np.concatenate(A[1:]))
     n, k = V.shape
     if not 0 < k < n:
         return None

@@ -59,8 +59,8 @@ def factors_of(block: Equation) -> Factors:
 def _signals(term: np.ndarray) -> np.ndarray:
     """Rows that span those of a term's two matrices, whatever the sizes of rows and columns.
 
-    They are some of those rows themselves, if these are far from dependent. That keeps the pattern
-    of a chain or a network, and the bounds, which go entry by entry, are then far tighter.
+    They are single states if possible, or else some of those rows themselves. That keeps the
+    pattern of a chain or a network, and the bounds, which go entry by entry, are then far tighter.
     """
     rows = np.concatenate(term)
     rows = _of_unit_length(rows[rows.any(axis=1)])
@@ -68,11 +68,11 @@ def _signals(term: np.ndarray) -> np.ndarray:
         return rows
     R, order = scipy.linalg.qr(_of_unit_length(rows / _columns(rows)).T, mode="r", pivoting=True)
     rank = int((np.abs(R.diagonal()) > RANK * np.sqrt(len(rows))).sum())
+    if rank == (used := rows.any(axis=0)).sum():
+        return np.eye(len(used))[used]
     chosen = rows[np.sort(order[:rank])]
     if np.linalg.svd(chosen, compute_uv=False)[-1] > _INDEPENDENT:
         return chosen
-    if rank == rows.any(axis=0).sum():
-        return np.eye(rows.shape[1])[rows.any(axis=0)]
     return np.linalg.qr(chosen.T)[0].T
 
 
