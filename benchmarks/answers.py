@@ -1,4 +1,4 @@
-"""The whole answer, sweep and report, on twenty models: today's against the first release's."""
+"""The whole answer, sweep and report, on twenty models: today's against a release's."""
 
 import os
 import subprocess
@@ -11,7 +11,7 @@ from tabulate import tabulate
 from benchmarks.measure import duration, ratio
 from benchmarks.models import WORKLOADS
 
-RELEASE = "56f055d"
+RELEASE = "753a74d"
 LONGEST = 120  # CPU seconds, after which a run is stopped
 _ROOT = Path(__file__).parent.parent
 _SCRIPT = """
@@ -25,9 +25,10 @@ signal.setitimer(signal.ITIMER_PROF, float(sys.argv[2]))
 times = []
 while sum(times) < 1:
     began = time.process_time()
-    cd.sweep(system, box, workers=1, progress=False).report()
+    result = cd.sweep(system, box, workers=1, progress=False)
+    result.report()
     times.append(time.process_time() - began)
-print(min(times))
+print(min(times), result.summary()["radius"]["inf"]["lower"])
 """
 
 
@@ -39,23 +40,27 @@ def against_the_release() -> str:
         )
         subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
         for name, build in WORKLOADS.items():
-            system, times = build()[0], [_seconds(tree, name) for tree in (_ROOT, Path(release))]
+            system = build()[0]
+            times, radii = zip(*(_run(tree, name) for tree in (_ROOT, Path(release))), strict=True)
             totals = [total + time for total, time in zip(totals, times, strict=True)]
             shown = [
                 duration(time) if time < LONGEST else f"stopped at {LONGEST} s" for time in times
             ]
-            rows.append([name, system.n, system.m, *shown, ratio(times[1] / times[0])])
+            change = f"{radii[0] / radii[1] - 1:+.2%}"
+            rows.append([name, system.n, system.m, *shown, ratio(times[1] / times[0]), change])
             print(*rows[-1], sep=" | ", flush=True)
-    rows.append(["all twenty", "", "", *map(duration, totals), ratio(totals[1] / totals[0])])
-    return tabulate(rows, ["Model", "n", "m", "critdelay", "First release", "Ratio"], "github")
+    rows.append(["all twenty", "", "", *map(duration, totals), ratio(totals[1] / totals[0]), ""])
+    columns = ["Model", "n", "m", "critdelay", f"Release {RELEASE}", "Ratio", "Radius"]
+    return tabulate(rows, columns, "github")
 
 
-def _seconds(tree: Path, name: str) -> float:
-    """CPU seconds in a process of its own, with the packages from this tree."""
+def _run(tree: Path, name: str) -> tuple[float, float]:
+    """CPU seconds and the proved radius, in a process with the packages from this tree."""
     path = os.pathsep.join(map(str, [tree / "pipeline", tree / "solvers", _ROOT]))
     command = [sys.executable, "-c", _SCRIPT, name, str(LONGEST)]
     run = subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, stdout=subprocess.PIPE)
     if run.returncode < 0:
-        return LONGEST
+        return LONGEST, float("nan")
     run.check_returncode()
-    return float(run.stdout)
+    seconds, radius = map(float, run.stdout.split())
+    return seconds, radius

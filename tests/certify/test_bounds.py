@@ -1,4 +1,4 @@
-"""Each bound holds what it claims to, where it is tight. `weaken.py` shows that these tests bite."""
+"""Each bound holds what it claims to, where it is tight. `weaken.py` tries these tests."""
 
 from fractions import Fraction
 

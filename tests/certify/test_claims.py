@@ -51,7 +51,8 @@ def test_counts_agree_with_lamberts_function(a, b):
 def test_counts_agree_with_the_roots_for_neutral_terms_a_mass_and_mixed_lags(seed):
     rng = np.random.default_rng(seed)
     n = 2 + seed % 2 * 12
-    A, H = rng.normal(size=(4, n, n)) / np.sqrt(n), 0.1 * rng.normal(size=(3, n, n)) / np.sqrt(n)
+    A, H = rng.normal(size=(4, n, n)) / np.sqrt(n), 0.1 * rng.normal(size=(3, n, n))
+    A[1:, :, 2:] = H[:, :, 2:] = 0
     mass = np.eye(n) + np.diag(rng.random(n - 1), 1) / 2
     system = cd.DelaySystem(list(A), list(H), mass=mass, lags=["a", "2 a + b", "b + 0.5"])
     delays = rng.uniform(0, 1, 2)

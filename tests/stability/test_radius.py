@@ -140,7 +140,7 @@ def test_a_loop_whose_gain_is_one_only_at_rest_has_no_critical_delay(order, shar
     plant = cd.quasi_polynomial([butterworth, *butterworth[-1] * np.array(shares)[:, None]])
     summary = quietly(plant).summary()
     radius = summary["radius"]["2"]
-    assert radius["value"] is None and 5 < radius["lower"] and radius["unproved"]
+    assert radius["value"] is None and radius["lower"] > 5 and radius["unproved"]
     # A change in the last bits would make very long delays critical, so those are not proved.
     assert summary["verdict"] == "stable without delay"
     assert cd.margin(plant).margin == np.inf

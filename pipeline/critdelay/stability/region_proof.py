@@ -111,10 +111,8 @@ def _prove_pixels(
 def _raster(box: Box, chosen: np.ndarray, low: np.ndarray, pixel: np.ndarray) -> Raster:
     """In all the delays, of which the box may hold some."""
     edges = [np.array([held, held]) for held in box.lower]
-    for k, start, side, count in zip(
-        np.flatnonzero(box.free), low, pixel, chosen.shape, strict=True
-    ):
-        edges[k] = box.lower[k] + start + side * np.arange(count + 1)
+    for side, k in enumerate(np.flatnonzero(box.free)):
+        edges[k] = box.lower[k] + low[side] + pixel[side] * np.arange(chosen.shape[side] + 1)
     return Raster(tuple(edges), chosen.reshape([len(own) - 1 for own in edges]))
 
 

@@ -25,7 +25,7 @@ class Certificate:
     """What the search established. Widths are in radians of phase; divide by omega for delay."""
 
     free: float
-    """The share of the torus that is proved to hold no crossing."""
+    """The share of the torus that the inertia bound clears of crossings."""
     bound: float
     """The rest lies in cells at most this wide, so a missed loop must fit among them."""
     resolution: float

@@ -41,9 +41,8 @@ class Matrices(NamedTuple):
         ratios = [Fraction(speed / fastest).limit_denominator(_LARGEST_RATIO) for speed in speeds]
         common = lcm(*(ratio.denominator for ratio in ratios))
         whole = np.array([float(ratio * common) for ratio in ratios])
-        if common <= _LARGEST_RATIO and np.allclose(
-            whole * fastest / common, speeds, _SAME_RATIO, 0
-        ):
+        is_same = np.allclose(whole * fastest / common, speeds, _SAME_RATIO, 0)
+        if is_same and common <= _LARGEST_RATIO:
             return self._replace(K=whole[:, None]), fastest / common
         return self._replace(K=speeds[:, None] / fastest), fastest
 

@@ -139,9 +139,8 @@ class ModalResponse:
         states = np.arange(X.shape[1])[:, None]
         diagonal = _blur(self.plant.matrices[:, states, states], s, reach, 1)
         trace = (growth * np.abs(X) * diagonal).sum(axis=(1, 2))
-        return end - start, 2 * (
-            trace + np.where(rho < 1, len(states) * rho**2 / (1 - rho), np.inf)
-        )
+        further = np.where(rho < 1, len(states) * rho**2 / (1 - rho), np.inf)
+        return end - start, 2 * (trace + further)
 
     def _expanded(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The diagonals of X and T, each of shape (discs, n, 1)."""

@@ -60,9 +60,8 @@ def prepare(given: Matrices, hints: Hints, assumptions: tuple[str, ...] = ()) ->
     for whole, copies in distinct_blocks(given):
         parts = _not_plainly_stable(whole.merged().blocks())
         for basis_for in hints.bases:
-            parts = _not_plainly_stable(
-                [b for part in parts for b in part.in_basis(basis_for(part))]
-            )
+            smaller = [block for part in parts for block in part.in_basis(basis_for(part))]
+            parts = _not_plainly_stable(smaller)
         loops = [loop_of(part, hints.factors(part)) for part in parts]
         # Parts whose couplings were only bounded must share one path.
         detours = sorted(hints.detours(loops)) if loops else []

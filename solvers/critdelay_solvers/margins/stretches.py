@@ -9,7 +9,7 @@ from critdelay_solvers.certify.cover import UNCOUNTED
 from critdelay_solvers.certify.sets import Ball, Raster
 from critdelay_solvers.certify.system import System
 from critdelay_solvers.core.problem import Problem
-from critdelay_solvers.margins.by_counts import MISSED, first_change
+from critdelay_solvers.margins.by_counts import GLANCE, MISSED, first_change
 from critdelay_solvers.margins.radius import GAP
 from critdelay_solvers.proof.allowance import Allowance
 from critdelay_solvers.proof.critical import refuted
@@ -33,7 +33,8 @@ def checked(problem: Problem, ray: Ray) -> Ray:
     if not ray.strongly_stable or ray.critical_throughout:
         return ray
     prover = Prover(problem, ray.direction, ray.fixed_on_axis)
-    at_zero = int(prover.count(np.zeros((1, 1)))[0])
+    is_marginal = 0 in ray.delays
+    at_zero = UNDECIDED if is_marginal else int(prover.count(np.zeros((1, 1)))[0])
     stretches = list(ray.stable_intervals)
     if ray.margin > 0:
         stretches[0] = 0.0, ray.margin
@@ -43,7 +44,7 @@ def checked(problem: Problem, ray: Ray) -> Ray:
         ray = replace(ray, unstable_at_zero=at_zero, assumptions=prover.counted.assumptions)
     if at_zero == 0:
         ray = _with_first_stretch(prover, ray, stretches.pop(0)[1] if ray.margin != 0 else np.inf)
-    elif at_zero == UNDECIDED and 0 not in ray.delays and not stretches:
+    elif at_zero == UNDECIDED and not is_marginal and not stretches:
         ray = _unproved(ray, "the number of unstable roots", prover.counted.obstacle or UNCOUNTED)
     if stretches and _CUT_SHORT not in ray.doubts:
         ray = _with_later_stretches(prover, ray, np.array(stretches))
@@ -96,6 +97,8 @@ def _with_later_stretches(prover: Prover, ray: Ray, stretches: np.ndarray) -> Ra
     claim = proof.claim()
     ray = replace(ray, assumptions=claim.assumptions)
     if not claim.stable:
+        if (prover.count(raster.edges[0][:, None], GLANCE) > 0).any():
+            return _withdrawn(ray)
         return _unproved(ray, "the list of stable intervals", proof.shortfall)
     if endless:
         return replace(ray, unproved=f"stability beyond {edges[-1, 1]:.4g} is not proved.")

@@ -106,9 +106,7 @@ def _unread_first(A: np.ndarray, E: np.ndarray) -> Basis | None:
     # The other states drive the hidden ones. One more step of elimination may undo that.
     moved = left @ np.r_[A, E[1:]] @ right
     hidden, driving, rest = moved[:, :k, :k], moved[:, :k, k:], moved[:, k:, k:]
-    Y = _snapped(
-        scipy.linalg.solve_sylvester(_mixture(hidden), -_mixture(rest), -_mixture(driving))
-    )
+    Y = _snapped(scipy.linalg.solve_sylvester(*map(_mixture, (hidden, -rest, -driving))))
     missed = np.abs(hidden @ Y - Y @ rest + driving).max(axis=(1, 2))
     if not (missed <= ZERO_WITHIN * np.abs(moved).max(axis=(1, 2))).all():
         return Basis(left, right, None, ZERO_WITHIN)
