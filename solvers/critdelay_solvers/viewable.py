@@ -1,6 +1,6 @@
 """Answers that can show themselves. A later stage supplies the words and the pictures."""
 
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Callable, Sized
 from typing import Any, NamedTuple
 
 _viewers: list[Callable[[], Any]] = []
@@ -42,11 +42,6 @@ def reservations_mark(doubts: Sized, notes: Sized, assumptions: Sized = ()) -> s
 def proved(assumptions: Sized) -> str:
     """The word, as a report's headline has it."""
     return "proved, assuming what is said below" if len(assumptions) else "proved"
-
-
-def assumed(assumptions: Iterable[str]) -> list[str]:
-    """Each as a remark that stands by itself."""
-    return [f"the proof assumes that {text}" for text in assumptions]
 
 
 class Viewable:

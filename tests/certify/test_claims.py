@@ -154,7 +154,7 @@ def test_a_hint_that_makes_no_sense_is_refused(hints):
 def test_a_detour_is_an_assumption_and_no_root_passes_it_unseen():
     system = prepared(cd.DelaySystem([1, -1]), detours=lambda loops: [(0.0, 1e-6)])
     below = claim_on(system, up_to(0.99))
-    assert below.stable and "within 1e-06 of s = 0" in below.assumptions[0]
+    assert below.stable and "within 1e-06" in below.assumptions[0]
     assert not claim_on(system, up_to(1.01)).stable
     assert not claim_on(prepared(cd.DelaySystem([1, -1])), up_to(0.5)).stable
 

@@ -13,7 +13,7 @@ from critdelay_solvers.certify import count
 pytestmark = pytest.mark.filterwarnings("ignore::critdelay.CritdelayWarning")
 AGREEING = "x' = y(t - h) - x(t - h); y' = x(t - h) - y(t - h)"
 TWO_WAYS = "x' = k y(t - a) - k x; y' = x(t - b) - y(t - b)"
-AT_ZERO = "of s = 0 is exactly there"
+AT_ZERO = "of it to be exactly there"
 
 
 def test_an_ordinary_model_needs_none():
@@ -52,7 +52,7 @@ def test_a_stored_sweep_keeps_it_for_reports_pictures_and_files(tmp_path):
     assert result.stability_radius().assumptions == result.assumptions
     result.export(tmp_path / "curves.json")
     result.save_plot(tmp_path / "chart.html")
-    result.save_page(tmp_path / "page.html")
+    assert main(["report", str(store), "--html", str(tmp_path / "page.html")]) == 0
     for name in ("curves.json", "chart.html", "page.html"):
         assert "exactly there" in (tmp_path / name).read_text()
 

@@ -11,7 +11,6 @@ from critdelay.stability.self_check import SelfCheck
 from critdelay.stitch.shapes import Curve, Surface
 from critdelay_solvers.margins.radius import Radius
 from critdelay_solvers.ray.answer import Ray
-from critdelay_solvers.viewable import assumed
 
 
 class View(Protocol):
@@ -53,4 +52,4 @@ class WholeView(View, Protocol):
 
 def qualifications(view: View) -> list[str]:
     """Whatever casts doubt on the answer or qualifies "stable". It goes with all that is made."""
-    return [*view.doubts, *view.notes, *assumed(view.assumptions)]
+    return [*view.doubts, *view.notes, *view.assumptions]

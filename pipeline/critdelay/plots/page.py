@@ -15,7 +15,6 @@ from critdelay.reporting.report import Report
 from critdelay.reporting.wording import report_on
 from critdelay.sweeping.progress_bar import stage
 from critdelay_solvers.errors import CritdelayError
-from critdelay_solvers.viewable import assumed
 
 _LONGEST_OPEN = 600  # characters; longer equations are folded, or they would bury the verdict
 _UNNAMED, _DEFAULT_NAMES = "Stability report", ("system", "equations", "characteristic")
@@ -69,7 +68,7 @@ def _model(report: Report) -> str:
 @stage("drawing the page")
 def _picture(draw: Callable[[], Drawing], report: Report) -> str:
     try:
-        said = [*report.doubts, *report.notes, *assumed(report.assumptions)]
+        said = [*report.doubts, *report.notes, *report.assumptions]
         return embedded(draw(), Style(), said=said)
     except CritdelayError as error:
         return markup.warning(f"there is no picture: {error}")

@@ -19,7 +19,6 @@ from critdelay_solvers.certify.sets import Ball
 from critdelay_solvers.errors import InputError, UndecidedError, warn
 from critdelay_solvers.margins.radius import Radius
 from critdelay_solvers.ray.answer import FRAGILE, Ray
-from critdelay_solvers.viewable import assumed
 
 _LEAST_SECONDS = 1e-3  # of a time limit that is up
 
@@ -117,7 +116,7 @@ def _record(source: Source) -> Record:
     ray = summary.get("ray") or _equal_delays(source)
     notes = (*system.notes, *answer.notes)
     on_ray = [*ray["doubts"], ray["unproved"]] if ray else []
-    warnings = [*summary["doubts"], *on_ray, *summary["notes"], *assumed(summary["assumptions"])]
+    warnings = [*summary["doubts"], *on_ray, *summary["notes"], *summary["assumptions"]]
     return {
         "summary": summary,
         "ray": ray,

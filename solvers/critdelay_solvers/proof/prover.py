@@ -74,7 +74,7 @@ class Prover:
         block = sparse_block(given, self.problem.highest_frequency)
         if block is None or any(own.detours for own in self.counted.blocks):
             return self.counted
-        assumptions = (_counted_as_reduced(self.problem), PROBED)
+        assumptions = (_as_reduced(self.problem, "unstable roots"), PROBED)
         groups = given.exchangeable()
         return replace(
             self.counted, stand_ins=[block], exchangeable=groups, assumptions=assumptions
@@ -110,7 +110,8 @@ class Prover:
             for stack in (given.A, given.E)
         )
         given = given._replace(A=A, E=E)
-        return given, self._prepared(given, (_proved_as_reduced(self.problem),))
+        assumption = _as_reduced(self.problem, "crossings and unstable roots")
+        return given, self._prepared(given, (assumption,))
 
     def _prepared(self, given: Matrices, assumptions: tuple[str, ...] = ()) -> System:
         permanent = self.problem.fixed_on_axis if self._permanent is None else self._permanent
@@ -120,17 +121,10 @@ class Prover:
         return given if self._direction is None else given.along(self._direction)[0]
 
 
-def _proved_as_reduced(problem: Problem) -> str:
+def _as_reduced(problem: Problem, shared: str) -> str:
     return (
-        f"a reduced model has the crossings and the unstable roots of all {problem.given.n:,} "
-        "states; its error was checked at samples, but not bounded."
-    )
-
-
-def _counted_as_reduced(problem: Problem) -> str:
-    return (
-        f"a reduced model has as many unstable roots as all {problem.given.n:,} states; its error "
-        "was checked at samples, but not bounded."
+        f"the proof takes a reduced model to have the {shared} of all {problem.given.n:,} states; "
+        "its error was checked at samples, but not bounded."
     )
 
 

@@ -29,8 +29,8 @@ from critdelay_solvers.row_basis import row_basis
 from critdelay_solvers.tolerances import RESIDUAL, ROUNDING
 
 PROBED = (
-    "sparse solves are accurate, and random probes have not missed a resonance; the chance of "
-    "that is below 1e-9."
+    "the proof takes sparse solves to be accurate, and random probes to have missed no resonance; "
+    "the chance of a miss is below 1e-9."
 )
 
 _MOST_CHANNELS = 100  # each costs a solve for every Taylor coefficient

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from critdelay_solvers.viewable import Plottable, Setting, assumed, reservations_mark
+from critdelay_solvers.viewable import Plottable, Setting, reservations_mark
 
 RIM = 1e-3
 """The share of a stable interval, at each end that may be critical, which its proof leaves out."""
@@ -87,7 +87,7 @@ class Ray(Plottable):
 
 def remarks_on(ray: Ray) -> list[str]:
     """All that goes with its figures, wherever they are taken."""
-    texts = [*ray.notes, *ray.doubts, ray.unproved, *assumed(ray.assumptions)]
+    texts = [*ray.notes, *ray.doubts, ray.unproved, *ray.assumptions]
     return list(dict.fromkeys(filter(None, texts)))
 
 

@@ -8,7 +8,6 @@ from critdelay.plots.picture import ALERT, INK, STABLE, Areas, Axis, Bars, Layer
 from critdelay.plots.subjects.labels import sentence, with_unit
 from critdelay.reporting.margins import radius_report
 from critdelay_solvers.margins.radius import Radius
-from critdelay_solvers.viewable import assumed
 
 _ROOM = 1.25  # times the farthest point that is drawn
 _ANGLES = 361  # round a ball; multiples of 45 degrees are among them, for its corners
@@ -30,7 +29,7 @@ def radius_picture(radius: Radius) -> Picture:
     draw = _ball if len(centre) == 2 else _bars
     picture = draw(radius, centre, proved * scale, critical, ends)
     notes = [*radius_report(radius).verdict[:2], *picture.notes]
-    remarks = (*radius.doubts, *radius.notes, *assumed(radius.assumptions))
+    remarks = (*radius.doubts, *radius.notes, *radius.assumptions)
     warnings = [sentence(text) for text in remarks]
     return replace(picture, notes=notes, warnings=warnings)
 
