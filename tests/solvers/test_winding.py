@@ -58,3 +58,27 @@ def test_a_long_delay_on_a_slow_loop_is_not_refused_for_a_fast_loops_sake():
     assert count(plant, [1.2, 1.2e-6], [1.3, 1.2e-6], [1.3, 1.3e-6]) == [0, 2, 4]
     with pytest.raises(cd.InputError, match="check its unit"):
         count(plant, [1, 1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("root", "multiplicity"), [(0, 3), (0, 4), (1j, 2), (1j, 3)])
+def test_the_count_beside_a_multiple_root_does_not_hang_on_last_bits(root, multiplicity, seed):
+    rng = np.random.default_rng(seed)
+    m = multiplicity * (2 if root else 1) - 1
+    delays = np.arange(1, m + 1) + rng.uniform(-0.3, 0.3, m)
+    a = planted(root, multiplicity, delays)
+    others = (cd.roots(cd.DelaySystem(list(a)), delays, 12).real > 1e-2).sum()
+    for ulps in rng.integers(-32, 33, (4, len(a))):
+        assert count(cd.DelaySystem(list(a + ulps * np.spacing(a))), delays) == [others]
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_a_barely_unstable_pair_is_counted_beside_a_multiple_root(unit):
+    # A triple root at i and a pair at 1e-7 + 2.5i, in one scalar equation.
+    delays = np.linspace(0.4, 3, 7)
+    h, order, pair = np.r_[0, delays], np.arange(3)[:, None], 1e-7 + 2.5j
+    rows = np.r_[(-h) ** order * np.exp(-1j * h), [np.exp(-pair * h)]]
+    wanted = np.array([1j, 1, 0, pair])
+    a = np.linalg.solve(np.r_[rows.real, rows.imag], np.r_[wanted.real, wanted.imag])
+    others = (cd.roots(cd.DelaySystem(list(a)), delays, 20).real > 1e-2).sum()
+    assert count(cd.DelaySystem(list(a / unit)), delays * unit) == [others + 2]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.batching import batches, expand
 from critdelay_solvers.core.blocks import Block
 from critdelay_solvers.core.bounds import difference_matrix
@@ -33,7 +34,8 @@ _MOST_CUTS = 8
 WEAK = 30.0  # times its own norm: the frequency above which a retarded term hardly turns M
 _ENTRIES = 2**16  # of the matrices in one stack; few enough to stay in the cache
 _BLURRED = 0.2  # radians of rounding error in arg f, beyond which turns could be lost
-_FIRST_MARGIN = 16 * ROUNDING  # of the scale: clear of a simple root on the axis
+_ON_THE_AXIS = 16 * ROUNDING  # a root that this relative change could put there is not counted
+_MULTIPLE = 0.25  # of f f'' / f'^2, which is 0 beside a simple root and 1/2 beside a double one
 _LARGEST_FIRST_MARGIN = 1e-10  # of 1 / h, so that a stiff system's slow roots are still counted
 _MARGIN_GROWTH = 8
 _WIDEST_MARGIN = 1e-2  # of 1 / h; a root of multiplicity 6 is blurred over about 2e-3
@@ -53,6 +55,21 @@ class Paths(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Paths":
         return Paths(self.M.take(rows), self.top[rows], self.unit[rows], self.margin[rows])
+
+
+class _Legs(NamedTuple):
+    """Straight parts of paths, s = origin + direction * t with t >= 0, parallel to an axis."""
+
+    M: Expansion
+    origin: np.ndarray
+    direction: np.ndarray
+    unit: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "_Legs":
+        return _Legs(self.M.take(rows), self.origin[rows], self.direction[rows], self.unit[rows])
+
+    def at(self, t: np.ndarray) -> np.ndarray:
+        return self.origin + self.direction * t
 
 
 def count_unstable(problem: Problem, delays: np.ndarray) -> np.ndarray:
@@ -98,17 +115,50 @@ def _count(block: Block, delays: np.ndarray, band: float) -> np.ndarray:
 
 
 def turn_along(paths: Paths) -> np.ndarray:
-    """The turn of arg det M along each path; NaN if rounding hides it, however far off the axis."""
-    turn = _turns(paths)
-    rows = np.flatnonzero(np.isnan(turn))
-    while len(rows):
-        # Rounding blurs a multiple root widely, so the path must keep further off.
-        paths.margin[rows] *= _MARGIN_GROWTH
-        rows = rows[paths.margin[rows] <= _WIDEST_MARGIN * paths.unit[rows]]
-        if len(rows):
-            turn[rows] = _turns(paths.take(rows))
-        rows = rows[np.isnan(turn[rows])]
+    """The turn of arg det M along each path; NaN if rounding hides it, however far off the axis.
+
+    Rounding blurs a multiple root widely. The path is indented there and nowhere else, so that an
+    unstable root at another frequency is counted however near the axis it is.
+    """
+    straight = _Legs(paths.M, paths.margin, np.full(len(paths.top), 1j), paths.unit)
+    turn, blurs = _turns(straight, 0 * paths.top, paths.top)
+    depth, deepest = paths.margin, _WIDEST_MARGIN * paths.unit
+    centres = {row: [blurs[row]] for row in np.flatnonzero(~np.isnan(blurs)).tolist()}
+    while rows := [row for row in centres if depth[row] < deepest[row]]:
+        depth = np.minimum(_MARGIN_GROWTH * depth, deepest)
+        corners = [_indented(paths.margin[r], paths.top[r], centres[r], depth[r]) for r in rows]
+        turn[rows], found = _turns_through(paths.take(np.array(rows)), corners)
+        centres = {row: centres[row] + new for row, new in zip(rows, found, strict=True) if new}
     return turn
+
+
+def _indented(margin: float, top: float, centres: list[float], depth: float) -> np.ndarray:
+    """The corners of a path along Re s = `margin` that keeps to Re s = `depth` about `centres`."""
+    half = _MARGIN_GROWTH * depth
+    ordered = np.sort(centres)
+    is_apart = np.diff(ordered) > 2 * half
+    starts = ordered[np.r_[True, is_apart]] - half
+    ends = ordered[np.r_[is_apart, True]] + half
+    heights = np.column_stack([starts, starts, ends, ends]).ravel()
+    corners = np.tile([margin, depth, depth, margin], len(starts)) + 1j * heights.clip(0, top)
+    corners = np.r_[margin, corners, margin + 1j * top]
+    # An indentation that reaches u = 0 starts on the real axis, and does not run along it.
+    return corners[2:] if starts[0] <= 0 else corners
+
+
+def _turns_through(paths: Paths, corners: list[np.ndarray]) -> tuple[np.ndarray, list[list[float]]]:
+    """The turn along each path's own corners, and the frequencies at which rounding hides it."""
+    counts = np.array([len(own) - 1 for own in corners])
+    row = expand(counts)[0]
+    start = np.concatenate([own[:-1] for own in corners])
+    end = np.concatenate([own[1:] for own in corners])
+    is_upright = start.imag != end.imag
+    origin = np.where(is_upright, start.real, 1j * start.imag)
+    legs = _Legs(paths.M.take(row), origin, np.where(is_upright, 1j, 1), paths.unit[row])
+    first, last = (np.where(is_upright, s.imag, s.real) for s in (start, end))
+    turn, blurs = _turns(legs, np.minimum(first, last), np.maximum(first, last))
+    found = [own[~np.isnan(own)].tolist() for own in np.split(blurs, counts.cumsum()[:-1])]
+    return np.bincount(row, np.sign(last - first) * turn), found
 
 
 def _check_turns(model: Model, delays: np.ndarray, band: float) -> None:
@@ -137,7 +187,7 @@ def paths_for(
     top = np.maximum(band, 1 / np.maximum(longest, 1 / delayed_scale))
     unit = 1 / np.maximum(longest, 1 / top)
     # Long lags draw the roots towards the axis.
-    margin = _FIRST_MARGIN * scale / (1 + longest * delayed_scale)
+    margin = _ON_THE_AXIS * scale / (1 + longest * delayed_scale)
     margin = np.minimum(margin, _LARGEST_FIRST_MARGIN * unit)
     return Paths(M, top, unit, margin)
 
@@ -155,22 +205,24 @@ def turn_beyond(top: np.ndarray, explicit: np.ndarray, difference: np.ndarray | 
     return turn
 
 
-def _turns(paths: Paths) -> np.ndarray:
-    """The turn of arg det M along each path; NaN where rounding hides it.
+def _turns(legs: _Legs, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The turn of arg det M for t from `first` to `last`, or NaN and a frequency that hides it.
 
-    Each path is cut until every piece lies within the reach of its middle.
+    Each leg is cut until every piece lies within the reach of its middle.
     """
-    turn = np.zeros(len(paths.top))
-    size = max(1, _ENTRIES // ((len(paths.M.orders) + 1) * paths.M.n**2))
-    pending: list[tuple[np.ndarray, ...]] = [(np.arange(len(turn)), 0 * turn, paths.top)]
+    turn, blurs = np.zeros(len(first)), np.full(len(first), np.nan)
+    size = max(1, _ENTRIES // ((len(legs.M.orders) + 1) * legs.M.n**2))
+    pending: list[tuple[np.ndarray, ...]] = [(np.arange(len(turn)), first, last)]
     while pending:
         pieces = pending.pop()
         if len(pieces[0]) > size:
             pending.append(tuple(column[size:] for column in pieces))
         row, low, high = (column[:size] for column in pieces)
-        some = paths.take(row)
+        some = legs.take(row)
         X, reach, proved = _reach(some, low, high)
-        turn[row[np.isnan(reach)]] = np.nan
+        if (lost := np.isnan(reach)).any():
+            turn[row[lost]] = np.nan
+            blurs[row[lost]] = some.at((low + high) / 2).imag[lost]
         done = (high - low) / 2 <= reach
         if done.any():
             gained = _turn_over(some.take(done), low[done], high[done], X[done], proved[done])
@@ -178,7 +230,7 @@ def _turns(paths: Paths) -> np.ndarray:
         left = ~done & ~np.isnan(turn[row])
         if left.any():
             pending.append(_cut(row[left], low[left], high[left], reach[left]))
-    return turn
+    return turn, blurs
 
 
 def _cut(
@@ -194,21 +246,21 @@ def _cut(
 
 
 def _turn_over(
-    paths: Paths, low: np.ndarray, high: np.ndarray, X: np.ndarray, proved: np.ndarray
+    legs: _Legs, low: np.ndarray, high: np.ndarray, X: np.ndarray, proved: np.ndarray
 ) -> np.ndarray:
     """The turn over pieces within reach of their middles, at which M^-1 = X.
 
     The determinants at the ends give it up to whole turns, which trace X (M_high - M_low) settles.
     A piece that is not `proved` is so gentle that it turns by nearly nothing.
     """
-    ends = np.stack([paths.M.at(paths.margin + 1j * u) for u in (low, high)])
-    start, end = np.linalg.slogdet(ends)[0] if paths.M.n > 1 else ends[..., 0, 0]
+    ends = np.stack([legs.M.at(legs.at(t)) for t in (low, high)])
+    start, end = np.linalg.slogdet(ends)[0] if legs.M.n > 1 else ends[..., 0, 0]
     guess = proved * np.einsum("pij,pji->p", X, ends[1] - ends[0]).imag
     return guess + np.angle(end * start.conj() * np.exp(-1j * guess))
 
 
 def _reach(
-    paths: Paths, low: np.ndarray, high: np.ndarray
+    legs: _Legs, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """At each piece's middle: X = M^-1, how far it serves on either side, and if that is proved.
 
@@ -216,39 +268,43 @@ def _reach(
     multiplicity k, that reach shrinks like d^k and would never get past; there a gentle step is
     taken instead. The reach is NaN where rounding hides the determinant's argument.
     """
-    s = paths.margin + 0.5j * (low + high)
+    s = legs.at((low + high) / 2)
     half = (high - low) / 2
-    X = _inverse(paths.M.at(s))
+    X = _inverse(legs.M.at(s))
     with np.errstate(divide="ignore"):
-        reach = _CONTRACTION / paths.M.speed(X, s, low)
+        reach = _CONTRACTION / legs.M.speed(X, s, low)
     proved = half <= reach
-    short = np.flatnonzero(~proved & (half < _GENTLE * paths.unit))
+    short = np.flatnonzero(~proved & (half < _GENTLE * legs.unit))
     if len(short):
-        M = paths.M.take(short)
-        reach[short] = np.maximum(reach[short], _gentle_step(M, s[short], X[short]))
-        blurred = ~(M.rounding(X[short], s[short]) < _BLURRED)
+        gentle = _gentle_step(legs.take(short), s[short], X[short])
+        reach[short] = np.maximum(reach[short], gentle)
         exhausted = half[short] < _SHORTEST_PIECE * np.spacing(high[short])
-        reach[short[blurred | exhausted]] = np.nan
+        reach[short[exhausted]] = np.nan
     return X, reach, proved
 
 
-def _gentle_step(M: Expansion, s: np.ndarray, X: np.ndarray) -> np.ndarray:
-    """A step that is short beside the first two derivatives of log det M."""
-    slope, bend = M.derivatives(s)
+def _gentle_step(legs: _Legs, s: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """A step that is short beside the first two derivatives of log f; NaN where f is rounding.
+
+    The last bits of the entries scatter a multiple root to both sides of the axis. So beside one,
+    f counts as rounding if it could vanish within `_ON_THE_AXIS`, as for a simple root. At a
+    distance d from a root of multiplicity k, f'/f = k / d and f''/f = k (k - 1) / d^2.
+    """
+    slope, bend = legs.M.derivatives(s)
     relative = X @ slope
     first = np.einsum("pii->p", relative)
     second = np.einsum("pij,pji->p", X, bend) - np.einsum("pij,pji->p", relative, relative)
-    return _GENTLE / (np.maximum(np.abs(first), np.abs(second) ** 0.5) + np.finfo(float).tiny)
+    step = _GENTLE / (np.maximum(np.abs(first), np.abs(second) ** 0.5) + np.finfo(float).tiny)
+
+    curvature = np.abs(second + first**2)
+    is_beside_roots = curvature * (_WIDEST_MARGIN * legs.unit) ** 2 > 1
+    is_multiple = is_beside_roots & (curvature > _MULTIPLE * np.abs(first) ** 2)
+    allowed = np.where(is_multiple, EPS / _ON_THE_AXIS, _BLURRED)
+    return np.where(legs.M.rounding(X, s) < allowed, step, np.nan)
 
 
 def _inverse(M: np.ndarray) -> np.ndarray:
     """Where several roots meet on the path, M can be singular; it then gets huge entries."""
     if M.shape[1] == 1 and M.all():
         return 1 / M
-    try:
-        return np.linalg.inv(M)
-    except np.linalg.LinAlgError:
-        singular = np.linalg.slogdet(M)[0] == 0
-        inverse = np.linalg.inv(np.where(singular[:, None, None], np.eye(M.shape[1]), M))
-        inverse[singular] = 1 / (EPS**2 * (np.abs(M).max() or 1))
-        return inverse
+    return guarded.inverse(M)
