@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from critdelay.stability.regions import Region
+from critdelay.stability.regions import SNAP_GRID, Region
 from critdelay.stitch.shapes import Curve
 from critdelay_solvers.batching import expand
 
@@ -54,7 +54,7 @@ class Figure(NamedTuple):
 
     def curves_at_stable(self) -> np.ndarray:
         """The curves that touch a stable region."""
-        stretch = self.tree.query(self.polygons[self.counts == 0], "intersects")[1]
+        stretch = self.tree.query(self.polygons[self.counts == 0], "dwithin", SNAP_GRID)[1]
         return np.unique(self.owner[stretch])
 
 

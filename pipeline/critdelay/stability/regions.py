@@ -11,6 +11,8 @@ from critdelay.stitch.points import length, unit
 from critdelay.stitch.shapes import Curve
 from critdelay_solvers.viewable import Viewable
 
+SNAP_GRID = 2.0**-40
+"""Of the box: how far the edge of a region may be from the curve that it follows."""
 _SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1], [0, 0]])
 _TIED = 0.01  # of the box: a loose end as near as this to a real-root boundary ends on it
 _OVERSHOOT = 4  # times the curves' error: how far a loose end is carried on
@@ -66,7 +68,7 @@ def faces(curves: list[Curve], box: np.ndarray, error: float) -> np.ndarray:
     """Shapely's polygons between the curves, in the unit square and perhaps just outside it."""
     paths = [_overshot(curve.delays / box, _OVERSHOOT * error) for curve in curves]
     lines = linestrings([_SQUARE, *paths, *_ties(curves, box)])
-    return shapely.get_parts(shapely.polygonize([shapely.union_all(lines)]))
+    return shapely.get_parts(shapely.polygonize([_noded(lines)]))
 
 
 def counted(
@@ -93,6 +95,18 @@ def linestrings(paths: list[np.ndarray]) -> np.ndarray:
         return np.empty(0, object)
     path = np.repeat(np.arange(len(paths)), [len(points) for points in paths])
     return shapely.linestrings(np.concatenate(paths), indices=path)
+
+
+def _noded(lines: np.ndarray) -> shapely.Geometry:
+    """The lines, cut so that they meet only at their ends.
+
+    Where curves coincide, rounded points of intersection make new intersections, and the faces on
+    both sides would run together. Snap rounding (Hobby, 1999) cannot fail so, but is much slower.
+    """
+    noded = shapely.union_all(lines)
+    if noded.is_simple:
+        return noded
+    return shapely.union_all(lines, grid_size=SNAP_GRID)
 
 
 def _rings(polygons: np.ndarray, box: np.ndarray) -> list[list[np.ndarray]]:
