@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.core.expansion import Expansion
 from critdelay_solvers.counting.winding import WEAK
 
@@ -74,7 +75,7 @@ class Batch(NamedTuple):
     def loop_matrices(self, omega: np.ndarray) -> np.ndarray:
         """Yj with M(i omega) = (i omega - A0) (I - sum Yj z_j); shape (points, q, n, n)."""
         s = 1j * omega[:, None, None]
-        response = np.linalg.inv(s * np.eye(self.n) - self.A[:, 0])
+        response = guarded.inverse(s * np.eye(self.n) - self.A[:, 0])
         delayed = self.A[:, 1:] if self.H is None else self.A[:, 1:] - s[:, None] * self.H
         return response[:, None] @ delayed
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.batching import batches
 from critdelay_solvers.counting.winding import MOST_TURNS, paths_for, turn_along, turn_beyond
 from critdelay_solvers.plane.batch import Batch
@@ -96,4 +97,4 @@ def _turn_beyond(batch: Batch, top: np.ndarray) -> np.ndarray:
     if batch.H is None:
         return turn_beyond(top, A, None)
     E = np.eye(batch.n) + (z * batch.H).sum(axis=1)
-    return turn_beyond(top, np.linalg.solve(E, A), loop_companion(-z * batch.H, batch.K))
+    return turn_beyond(top, guarded.solve(E, A), loop_companion(-z * batch.H, batch.K))

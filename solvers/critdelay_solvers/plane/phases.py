@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.batching import batches
 from critdelay_solvers.plane.cubic import ENLARGED
 from critdelay_solvers.plane.equations import Line
@@ -55,7 +56,7 @@ def _clear(line: Line, centre: np.ndarray, half: np.ndarray) -> tuple[np.ndarray
     batch, omega = part.at(points[:, :2]).shifted(line.decay), line.omega(points)
     undelayed = 1j * omega[:, None, None] * np.eye(part.n) - batch.A[:, 0]
     undelayed = undelayed.reshape(len(centre), len(_AROUND), part.n, part.n)
-    relative = np.linalg.solve(undelayed[:, :1], undelayed[:, 1:] - undelayed[:, :1])
+    relative = guarded.solve(undelayed[:, :1], undelayed[:, 1:] - undelayed[:, :1])
     changes = np.linalg.norm(relative, axis=(2, 3))
     blame = _by_axis(changes)
 

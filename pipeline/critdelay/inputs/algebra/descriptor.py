@@ -24,6 +24,7 @@ from critdelay.inputs.algebra.separation import (
     largest,
     separate,
 )
+from critdelay_solvers import guarded
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.tolerances import GENERIC, ROUNDING
 
@@ -136,7 +137,7 @@ def _retarded_if_possible(M: QuasiMatrix) -> QuasiMatrix:
 
 def _rates(M: QuasiMatrix, r: int) -> np.ndarray:
     """The system's typical frequencies: the moduli of its roots when all delays are long."""
-    roots = np.linalg.eigvals(np.linalg.solve(M.terms[S][:r, :r], M.coefficient(ONE)[:r, :r]))
+    roots = np.linalg.eigvals(guarded.solve(M.terms[S][:r, :r], M.coefficient(ONE)[:r, :r]))
     return abs(roots[roots != 0]) if roots.any() else np.ones(1)
 
 

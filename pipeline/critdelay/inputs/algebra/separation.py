@@ -19,6 +19,7 @@ from critdelay.inputs.algebra.quasi_matrix import (
     diagonal,
     eye,
 )
+from critdelay_solvers import guarded
 from critdelay_solvers.core.mass import MAX_CONDITION
 from critdelay_solvers.errors import InputError
 
@@ -82,7 +83,7 @@ def _null_space_last(E: np.ndarray, rank: int | None = None) -> tuple[np.ndarray
         # The caller has found E singular, so the last pivot counts as zero in any case.
         rank = int(np.sum(pivots[:-1] > pivots[0] / MAX_CONDITION))
     kept, dependent = order[:rank], order[rank:]
-    weights = scipy.linalg.solve_triangular(R[:rank, :rank], R[:rank, rank:])
+    weights = guarded.solve(R[:rank, :rank], R[:rank, rank:])
     weights[abs(weights) < 1 / MAX_CONDITION] = 0
     null_space = np.eye(len(E))[:, dependent]
     null_space[kept] = -weights * units[dependent] / units[kept, None]

@@ -6,6 +6,7 @@ elements with a pole in common are reduced together, and each reduction is check
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.tolerances import ROUNDING
 
 RANK_TOLERANCE = 1e-10
@@ -67,8 +68,8 @@ def _keeps_response(V: np.ndarray, A: np.ndarray, B: np.ndarray, C: np.ndarray) 
     rates = abs(np.linalg.eigvals(A))
     decades = np.unique(np.round(np.log10(rates[rates > ROUNDING * abs(A).max()])))
     for s in 10**decades * np.exp(1j):  # At one radian, which is off the usual places of poles.
-        states = np.linalg.solve(s * np.eye(len(A)) - A, B)
-        kept = V @ np.linalg.solve(s * np.eye(V.shape[1]) - V.T @ A @ V, V.T @ B)
+        states = guarded.solve(s * np.eye(len(A)) - A, B)
+        kept = V @ guarded.solve(s * np.eye(V.shape[1]) - V.T @ A @ V, V.T @ B)
         response, change = abs(C @ states), abs(C @ (states - kept))
         is_changed = change > SAME_RESPONSE * np.where(response > 0, response, response.max())
         if (is_changed & (change > ROUNDING * abs(states).max(axis=0))).any():
