@@ -11,7 +11,7 @@ import numpy as np
 from critdelay.inputs.requests import check_direction, check_max_delay
 from critdelay.result.effort import CLEARLY_MORE, can_narrow
 from critdelay.running.seeding import seeds_of
-from critdelay.stability.analysis import analyse, checked, fragile_answer
+from critdelay.stability.analysis import analyse, checked, fragile_answer, needs_retry, retried
 from critdelay.stability.answer import Answer
 from critdelay.stability.chart_counts import count_on_chart, needs_chart
 from critdelay.stability.drawing import with_chart
@@ -111,7 +111,11 @@ class Source:
             if not needs_chart(answer, len(rows)):
                 return answer.count(rows), answer.doubts
             answer = self.whole_answer()
-            return count_on_chart(answer, rows), answer.doubts
+            counts, tested = count_on_chart(answer, rows)
+            self.latest = tested
+            if answer.check.passed and not tested.check.passed and self._keeps_all:
+                save_chart(self.stored, tested)
+            return counts, tested.doubts
 
     def radius(self, ball: Ball, gap: float = GAP, budget: float | None = None) -> Radius:
         """The bracket, with the answer's doubts and notes; by default with a report's budget."""
@@ -144,9 +148,15 @@ class Source:
         return replace(found, setting=setting_of(system, problem)).doubting(self.doubts_so_far)
 
     def kept_summary(self) -> dict[str, Any] | None:
-        """The stored summary, unless these workers could narrow one of its brackets."""
-        if not self.decidable:
-            return None
+        """The stored summary, unless a check has failed since, or these workers could narrow it."""
+        summary = self._stored_summary() if self.decidable else None
+        if summary is None or not summary.get("self_check", {}).get("passed"):
+            return summary
+        if self.latest is not None:
+            return summary if self.latest.check.passed else None
+        return None if self._chart_has_failed() else summary
+
+    def _stored_summary(self) -> dict[str, Any] | None:
         if self._is_member:
             return self._record and self._record["summary"]
         if self.stored.location is None or (found := load_summary(self.stored)) is None:
@@ -166,20 +176,31 @@ class Source:
         problem = self.stored.problem
         if not problem.strongly_stable:
             return fragile_answer(problem, self.stored.settings.max_delay)
-        if self._kept is not None:
-            answer = checked(problem, self._kept, self._budget)
-            if answer.check.passed:
-                return answer
-        return self._from_cube()
+        if self._kept is None:
+            box = self.stored.settings.max_delay
+            return self._saved(analyse(problem, box, seeds_of(self.stored), self._budget))
+        answer = self._with_history(checked(problem, self._kept, self._budget))
+        return self._retried(answer, chart=False) if needs_retry(answer) else answer
 
-    def _from_cube(self, chart: bool = False) -> Answer:
-        stored, box = self.stored, self.stored.settings.max_delay
-        answer = analyse(stored.problem, box, seeds_of(stored), self._budget, chart=chart)
+    def _retried(self, failed: Answer, chart: bool) -> Answer:
+        box, seeds = self.stored.settings.max_delay, seeds_of(self.stored)
+        return self._saved(retried(failed, box, seeds, self._budget, chart=chart))
+
+    def _saved(self, answer: Answer) -> Answer:
+        """Keep the answer's geometry, with the way in which it came about."""
         assert answer.geometry is not None
         if self._keeps_all or (self._is_member and answer.geometry.mesh is not None):
             check = {"points": answer.check.points, "disagreements": answer.check.disagreements}
-            save_geometry(stored, answer.geometry, check)
+            history = {"fallbacks": answer.fallbacks, "is_retried": answer.is_retried}
+            save_geometry(self.stored, answer.geometry, check | history)
         return answer
+
+    def _with_history(self, answer: Answer) -> Answer:
+        """The answer of a kept geometry, with what `_saved` has noted of it."""
+        if (found := self.stored.kept("geometry")) is None:
+            return answer
+        notes = found[1]["notes"]
+        return replace(answer, fallbacks=tuple(notes["fallbacks"]), is_retried=notes["is_retried"])
 
     def _chart_has_failed(self) -> bool:
         """Whether a stored answer's chart failed its check, which no later answer may forget."""
@@ -194,9 +215,8 @@ class Source:
         if answer.check.passed and self._reads_all and (kept := load_chart(self.stored, answer)):
             return replace(answer, chart=kept[0], check=kept[1])
         drawn = with_chart(answer)
-        if answer.check.passed and not drawn.check.passed:
-            drawn = self._from_cube(chart=True)
-        drawn = drawn if drawn.chart else with_chart(drawn)
+        if needs_retry(drawn):
+            drawn = self._retried(drawn, chart=True)
         if self._keeps_all:
             save_chart(self.stored, drawn)
         return drawn

@@ -1,6 +1,7 @@
 """From a problem and seed points to a checked answer. Nothing here knows where seeds are kept."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from critdelay_solvers.proof.prover import Prover
 _MOST_MESHED = 3  # delays
 _SECOND_ATTEMPT = 4  # times as thorough as the first
 _FRAGILE_BOX = 10  # over the system's scale: a box to label an empty picture with
+_WITH_GAPS = "the mesh has gaps, so roots are counted by the argument principle at each point."
 
 
 def analyse(
@@ -36,14 +38,34 @@ def analyse(
     fails its check is made once more, with a larger budget. The work goes to the workers whose
     `with` block this is called in.
     """
-    for factor in (1, _SECOND_ATTEMPT):
-        attempt = budget._replace(thoroughness=factor * budget.thoroughness)
-        answer = checked(problem, _geometry(problem, box, seeds, attempt), budget)
-        if chart and answer.check.passed:
-            answer = with_chart(answer)
-        if answer.check.passed:
-            break
-    return answer
+    answer = _attempt(problem, box, seeds, budget, chart)
+    return retried(answer, box, seeds, budget, chart=chart) if needs_retry(answer) else answer
+
+
+def needs_retry(answer: Answer) -> bool:
+    """Whether the check has failed, and a finer mesh is still to be tried."""
+    has_mesh = answer.geometry is not None and answer.geometry.mesh is not None
+    return has_mesh and not answer.check.passed and not answer.is_retried
+
+
+def retried(
+    failed: Answer, box: Sequence[float] | None, seeds: Seeds, budget: Budget, *, chart: bool
+) -> Answer:
+    """The second and last attempt, with the arguments of `analyse`."""
+    larger = budget._replace(thoroughness=_SECOND_ATTEMPT * budget.thoroughness)
+    answer = _attempt(failed.problem, box, seeds, larger, chart)
+    retry = (
+        f"the first mesh failed its self-check ({failed.check.finding}), and the critical set was "
+        f"traced again, {_SECOND_ATTEMPT} times as thoroughly."
+    )
+    return replace(answer, fallbacks=(retry, *answer.fallbacks), is_retried=True)
+
+
+def _attempt(
+    problem: Problem, box: Sequence[float] | None, seeds: Seeds, budget: Budget, chart: bool
+) -> Answer:
+    answer = checked(problem, _geometry(problem, box, seeds, budget), budget)
+    return with_chart(answer) if chart else answer
 
 
 @stage("tracing the critical delays")
@@ -71,7 +93,8 @@ def checked(problem: Problem, geometry: Geometry, budget: Budget) -> Answer:
         counts = MeshCounts(problem, geometry.mesh, geometry.box)
     check = check_counts(problem, geometry, counts)
     tolerance = budget.mesh_tolerance(problem.m)
-    return Answer(Prover(problem), geometry.box, tolerance, geometry, counts, check)
+    answer = Answer(Prover(problem), geometry.box, tolerance, geometry, counts, check)
+    return replace(answer, fallbacks=(_WITH_GAPS,)) if geometry.gaps else answer
 
 
 def fragile_answer(problem: Problem, box: Sequence[float] | None) -> Answer:

@@ -55,6 +55,10 @@ class Answer:
     check: SelfCheck = field(default_factory=SelfCheck)
     chart: Chart | None = None
     """For two delays, once it has been drawn; `check` then covers it too."""
+    fallbacks: tuple[str, ...] = ()
+    """A sentence for each retry or fallback that was taken."""
+    is_retried: bool = False
+    """Whether the geometry is that of the second attempt, after which there is no other."""
 
     @property
     def problem(self) -> Problem:
@@ -88,7 +92,7 @@ class Answer:
         samples = self.geometry.samples
         some = samples.take(evenly(np.arange(len(samples.omega)), _ROUNDING_SAMPLES))
         found = [
-            _failure(self.check),
+            _failure(self.check, self.is_retried),
             self.chart.refusal if self.chart else "",
             *_about_the_mesh(self.geometry, self.tolerance),
             *self.problem.doubts(some.phases, some.omega),
@@ -103,12 +107,13 @@ def notes_on(problem: Problem) -> tuple[str, ...]:
     return tuple(reservations(True, problem.fixed_on_axis))
 
 
-def _failure(check: SelfCheck) -> str:
+def _failure(check: SelfCheck, is_retried: bool) -> str:
     if check.passed:
         return ""
     where = ", ".join(f"{h:.6g}" for h in check.disagreements[0])
+    again = ", also after further refinement" if is_retried else ""
     return (
-        f"SELF-CHECK FAILED, also after further refinement: at the delays ({where}) "
+        f"SELF-CHECK FAILED{again}: at the delays ({where}) "
         f"{check.finding}. Do not rely on this chart; try a finer grid or rescaled matrices."
     )
 
