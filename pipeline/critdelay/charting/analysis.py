@@ -9,7 +9,7 @@ import shapely
 
 from critdelay.charting.assembly import assemble
 from critdelay.charting.atlas import Atlas
-from critdelay.charting.check import check_level
+from critdelay.charting.check import with_check
 from critdelay.charting.level import Level, make_level
 from critdelay.charting.tiles import Tile, Trace, plan_tiles, trace
 from critdelay.inputs.adjustable import Adjustable
@@ -37,13 +37,21 @@ def checked_levels(
     shelf: Shelf | None,
 ) -> list[Level]:
     """A level for each decay rate. One that fails its check is made once more, on finer tiles."""
-    levels: dict[float, Level] = {}
-    for finer in (1, _SECOND_ATTEMPT):
-        wanted = [rate for rate in rates if rate not in levels or not levels[rate].check.passed]
-        for level in draw_levels(atlas, wanted, tolerance, workers, shelf, finer):
-            with stage("checking the chart"):
-                check = check_level(model, atlas, level, workers)
-            levels[level.decay] = replace(level, check=check)
+
+    def attempt(wanted: list[float], finer: int) -> dict[float, Level]:
+        drawn = draw_levels(atlas, wanted, tolerance, workers, shelf, finer)
+        with stage("checking the chart"):
+            return {level.decay: with_check(model, atlas, level, workers) for level in drawn}
+
+    levels = attempt(list(rates), 1)
+    if failed := [rate for rate in rates if not levels[rate].check.passed]:
+        for rate, level in attempt(failed, _SECOND_ATTEMPT).items():
+            which = f" for the rate {rate:g}" if rate else ""
+            retry = (
+                f"the first chart{which} failed its self-check ({levels[rate].check.finding}), "
+                "and was traced again on finer tiles."
+            )
+            levels[rate] = replace(level, fallbacks=(retry, *level.fallbacks))
     return [levels[rate] for rate in rates]
 
 

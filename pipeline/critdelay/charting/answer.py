@@ -102,6 +102,11 @@ class ChartAnswer:
     def check(self) -> SelfCheck:
         return sum((level.check for level in self.levels), SelfCheck())
 
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        """A sentence for each retry or fallback that was taken."""
+        return tuple(text for level in self.levels for text in level.fallbacks)
+
     @cached_property
     def gap(self) -> float:
         """The width of the largest circle in the square in which the model was not sampled."""

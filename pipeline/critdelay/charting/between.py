@@ -15,7 +15,7 @@ from critdelay.inputs.spans import Plane
 from critdelay.inputs.system import DelaySystem
 from critdelay.stability.self_check import evenly
 from critdelay.sweeping.workers import Workers
-from critdelay_solvers.errors import CritdelayError
+from critdelay_solvers.errors import InputError, UndecidedError
 from critdelay_solvers.plane.counts import NO_COUNT
 from critdelay_solvers.plane.patch import Series, trimmed
 from critdelay_solvers.ray.answer import Ray
@@ -42,7 +42,7 @@ def level_between(
     try:
         atlas = _atlas(plane, shares, system_at)
         level = draw_levels(atlas, [0.0], _TOLERANCE, Workers())[0] if atlas else None
-    except CritdelayError:
+    except (InputError, UndecidedError):
         return None
     return level if level and _agrees(level, plane, shares, rays) else None
 

@@ -1,6 +1,5 @@
 """Test a level's regions against what was computed without its curves."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +15,7 @@ from critdelay.stability.self_check import SelfCheck, evenly, outcome, spread
 from critdelay.stitch.branches import Box
 from critdelay.sweeping.workers import Workers
 from critdelay_solvers.core.prepare import prepare
-from critdelay_solvers.errors import CritdelayError
+from critdelay_solvers.errors import InputError, UndecidedError
 from critdelay_solvers.plane.batch import Batch
 from critdelay_solvers.plane.counts import COUNTLESS, NO_COUNT
 from critdelay_solvers.roots.rightmost import rightmost_roots
@@ -33,11 +32,13 @@ _PERMANENT = 1e-6  # of the scale: how far rounding moves a permanent root
 _MOST_LISTED = 60  # roots; more take long to compute
 
 
-def check_level(model: Adjustable, atlas: Atlas, level: Level, workers: Workers) -> SelfCheck:
+def with_check(model: Adjustable, atlas: Atlas, level: Level, workers: Workers) -> Level:
     """Counts all over the square and most where it is stable, then roots of the model itself."""
     points = np.r_[1 - spread(_ANYWHERE, 2), _about_stable(level), _beside_loose_ends(level)]
+    fallbacks: tuple[str, ...] = ()
     if not level.decay:
-        points = np.r_[points, _between_critical_delays(model)]
+        between, fallbacks = _between_critical_delays(model)
+        points = np.r_[points, between]
     points = points[((points > 0) & (points < 1)).all(axis=1)]
     drawn = level.read(points)
     points, drawn = points[drawn != NO_COUNT], drawn[drawn != NO_COUNT]
@@ -46,7 +47,8 @@ def check_level(model: Adjustable, atlas: Atlas, level: Level, workers: Workers)
     is_known = counts != NO_COUNT
     finding = "the count disagrees with the argument principle"
     by_winding = outcome(model.plane.values(points[is_known]), (counts != drawn)[is_known], finding)
-    return by_winding + _by_roots(model, atlas, level, workers)
+    check = by_winding + _by_roots(model, atlas, level, workers)
+    return replace(level, check=check, fallbacks=fallbacks)
 
 
 def _about_stable(level: Level) -> np.ndarray:
@@ -75,34 +77,46 @@ def _beside(segments: np.ndarray, level: Level) -> np.ndarray:
     return np.r_[(start + end) / 2 + across, (start + end) / 2 - across]
 
 
-def _between_critical_delays(model: Adjustable) -> np.ndarray:
+def _between_critical_delays(model: Adjustable) -> tuple[np.ndarray, tuple[str, ...]]:
     """Along an axis that is a delay alone, a point between each two critical delays.
 
     Jarlebring's eigenvalue problem gives those, so this finds a missed sliver however thin it is.
+    Beside the points is a sentence for each axis on which that problem was refused.
     """
-    found = [np.empty((0, 2))]
+    found, refusals = [np.empty((0, 2))], {}
     for axis, span in enumerate(model.plane):
         if span.name not in model.example.delay_names or model.example.n > _MOST_LINE_STATES:
             continue
         for share in _LINES:
-            critical = np.r_[span.low, _critical_delays(model, axis, share), span.high]
+            try:
+                critical = np.r_[span.low, _critical_delays(model, axis, share), span.high]
+            except (InputError, UndecidedError) as error:
+                refusals[axis] = (
+                    f"the self-check did not look for thin slivers along every line in "
+                    f"{span.name}: {error}"
+                )
+                continue
             middles = span.share(evenly(critical[:-1] + np.diff(critical) / 2, _POINTS_A_LINE))
             found.append(np.roll(np.c_[middles, np.full(len(middles), share)], axis, axis=1))
-    return np.concatenate(found)
+    return np.concatenate(found), tuple(refusals.values())
 
 
 def _critical_delays(model: Adjustable, axis: int, share: float) -> np.ndarray:
     """None where the model is undefined, or its matrices depend on the delay."""
+    first, last = (model.at_or_reason(np.roll([end, share], axis)) for end in (0.0, 1.0))
+    if isinstance(first, str) or isinstance(last, str):
+        return np.empty(0)
+    (system, low), (other, high) = first, last
+    own, theirs = model_of(system).dense(), model_of(other).dense()
+    is_same = np.array_equal(own.stack, theirs.stack) and low.shape == high.shape
+    if not is_same or (low != high).sum() != 1:
+        return np.empty(0)
+    problem = prepare(model_of(system))
+    if not problem.strongly_stable:
+        return np.empty(0)
+    delays = held_ray(problem, Box(np.where(low == high, low, 0), high)).delays
     span = model.plane[axis]
-    with suppress(Exception):  # The user's function may raise anything.
-        (system, low), (other, high) = (model.at(np.roll([end, share], axis)) for end in (0.0, 1.0))
-        own, theirs = model_of(system).dense(), model_of(other).dense()
-        if np.array_equal(own.stack, theirs.stack) and (low != high).sum() == 1:
-            problem = prepare(model_of(system))
-            if problem.strongly_stable:
-                delays = held_ray(problem, Box(np.where(low == high, low, 0), high)).delays
-                return delays[(span.low < delays) & (delays < span.high)]
-    return np.empty(0)
+    return delays[(span.low < delays) & (delays < span.high)]
 
 
 def _by_roots(model: Adjustable, atlas: Atlas, level: Level, workers: Workers) -> SelfCheck:
@@ -129,17 +143,17 @@ def _by_roots(model: Adjustable, atlas: Atlas, level: Level, workers: Workers) -
 def _count_roots(model: Adjustable, decay: float, at: tuple[np.ndarray, np.ndarray]) -> int:
     """The roots right of -decay, without those at the permanent frequencies."""
     point, permanent = at
-    try:
-        system, delays = model.at(point)
-    except Exception:  # The chart has a count here, so that is a disagreement.
-        return COUNTLESS
+    defined = model.at_or_reason(point)
+    if isinstance(defined, str):
+        return COUNTLESS  # The chart has a count here, so that is a disagreement.
+    system, delays = defined
     dense = model_of(system).dense()
     neutral = None if dense.H is None else dense.H[None]
     batch = Batch(dense.A[None], neutral, dense.lags.at(delays)[None], dense.lags.K).shifted(decay)
     try:
         H = None if batch.H is None else batch.H[0]
         found = rightmost_roots(batch.A[0], H, dense.lags, delays, 0)
-    except CritdelayError:
+    except (InputError, UndecidedError):
         return NO_COUNT
     values = found.values - decay
     for omega in permanent:

@@ -30,6 +30,8 @@ class Level:
     error: float
     """Of the curves between their vertices, as a share of the square."""
     check: SelfCheck = field(default_factory=SelfCheck)
+    fallbacks: tuple[str, ...] = ()
+    """A sentence for each retry or fallback that was taken."""
 
     @cached_property
     def figure(self) -> Figure:

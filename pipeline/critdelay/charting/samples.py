@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from critdelay.charting.sensitivity import effects
 from critdelay.inputs.adjustable import Adjustable
 from critdelay.inputs.system import DelaySystem, model_of
 from critdelay_solvers.core.lags import Lags
+from critdelay_solvers.errors import InputError
 from critdelay_solvers.matrices import is_sparse
 from critdelay_solvers.plane.patch import Patch, Series
 
@@ -68,17 +70,37 @@ class Table(NamedTuple):
         np.maximum.at(by_column, column, typical[:entries])
         around = np.r_[np.sqrt(by_row[row] * by_column[column]), typical[entries:]]
         around = np.where(around > 0, around, moduli.max(axis=0))
+        around[:entries] = self._without_units(around[:entries])
         return np.maximum(scales, _NEGLIGIBLE * around).clip(np.finfo(float).tiny)
+
+    def _without_units(self, around: np.ndarray) -> np.ndarray:
+        """The sizes beside which the entries are negligible, given those of their neighbours.
+
+        An entry that is always far below its neighbours may be a rounding error, or may be in other
+        units. If it matters to the determinant, its measure is the size at which it would decide.
+        """
+        entries, lags = np.split(self.rows, [len(self.places)], axis=1)
+        extremes = entries[np.abs(entries).argmax(axis=0), np.arange(len(self.places))]
+        is_fitted = (self.places >= self.n**2) | (np.ptp(entries, axis=0) > 0)
+        faint = np.flatnonzero(is_fitted & (np.abs(extremes) < _NEGLIGIBLE * around))
+        if not len(faint):
+            return around
+        effect = effects(self.n, self.places, extremes, lags.max(axis=0), faint)
+        felt, effect = faint[effect > _NEGLIGIBLE], effect[effect > _NEGLIGIBLE]
+        sizes = around.copy()
+        sizes[felt] = np.abs(extremes[felt]) / np.minimum(effect, 1)
+        return sizes
 
 
 def sample_at(model: Adjustable, shares: np.ndarray) -> Sample | str:
     """The sample, or why the model is undefined at this point."""
+    found = model.at_or_reason(shares)
+    if isinstance(found, str):
+        return found
     try:
-        return sample_of(*model.at(shares))
-    except MemoryError:
-        raise
-    except Exception as error:  # The user's function may raise anything.
-        return str(error) or type(error).__name__
+        return sample_of(*found)
+    except InputError as error:
+        return str(error)
 
 
 def sample_of(system: DelaySystem, delays: np.ndarray) -> Sample:

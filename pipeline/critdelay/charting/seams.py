@@ -72,9 +72,10 @@ def _without_copies(curves: list[Curve], slack: float, tolerance: float) -> list
 
 
 def _coincide(one: Curve, other: Curve, slack: float, tolerance: float) -> bool:
-    ends = [np.c_[curve.delays, np.log1p(curve.omega)][[0, -1]] for curve in (one, other)]
+    highest = max(one.omega.max(), other.omega.max()) or 1.0
+    ends = [np.c_[curve.delays, curve.omega / highest][[0, -1]] for curve in (one, other)]
     if all((start == end).all() for start, end in ends):
-        is_alike = np.isclose(one.omega.max(), other.omega.max(), tolerance)
+        is_alike = np.isclose(one.omega.max(), other.omega.max(), tolerance, 0)
     else:
         is_alike = np.abs(ends[0] - ends[1]).max() < slack
     lines = linestrings([one.delays, other.delays])

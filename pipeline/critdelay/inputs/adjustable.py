@@ -21,6 +21,7 @@ from critdelay.inputs.spans import Plane, check_plane
 from critdelay.inputs.spelling import suggestion
 from critdelay.inputs.system import Build, DelaySystem, Recipe, in_unit, recipe_of
 from critdelay.inputs.units import times_in
+from critdelay.inputs.user_function import call_user, means_undefined
 from critdelay_solvers.errors import InputError
 
 _TRIALS = np.array(list(product((0.52, 0.27, 0.77, 0.03, 0.97), (0.53, 0.22, 0.72, 0.02, 0.98))))
@@ -53,6 +54,15 @@ class Adjustable:
                 self._systems.clear()
             self._systems[key] = system = self.build(values)
         return system, _delays(system, given, self.parameters)
+
+    def at_or_reason(self, shares: np.ndarray) -> tuple[DelaySystem, np.ndarray] | str:
+        """The same, or why the model is undefined at this point."""
+        try:
+            return self.at(shares)
+        except Exception as error:
+            if not means_undefined(error):
+                raise
+            return str(error) or type(error).__name__
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_systems": {}}
@@ -206,7 +216,7 @@ def _arguments(function: Callable[..., Any], names: list[str]) -> list[str]:
 def _called(function: Callable[..., Any], values: Mapping[str, float]) -> DelaySystem:
     # A value that is not finite is refused as such, so numpy need not warn of it.
     with np.errstate(all="ignore"):
-        return as_system(function(**values))
+        return as_system(call_user(function, **values))
 
 
 def _where_defined(attempt: Callable[[np.ndarray], Adjustable]) -> Adjustable:
@@ -216,6 +226,8 @@ def _where_defined(attempt: Callable[[np.ndarray], Adjustable]) -> Adjustable:
         try:
             return attempt(shares)
         except (ValueError, ArithmeticError, RuntimeError) as error:
+            if not means_undefined(error):
+                raise
             errors.append(error)
     raise errors[0]
 

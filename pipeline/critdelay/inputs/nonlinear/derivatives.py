@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from critdelay.inputs.algebra.quasi_matrix import QuasiMatrix
+from critdelay.inputs.user_function import means_undefined
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.tolerances import EPS, GENERIC
 
@@ -120,6 +121,10 @@ def _complex_step(f: Function, x: np.ndarray, direction: np.ndarray) -> np.ndarr
     """NaN if the function does not take complex numbers, whichever way it says so."""
     try:
         with warnings.catch_warnings(action="error"):
-            return f(x + 1j * _COMPLEX_STEP * direction).imag / _COMPLEX_STEP
-    except Exception:
+            value = f(x + 1j * _COMPLEX_STEP * direction)
+    except Exception as error:
+        if not means_undefined(error):
+            raise
         return np.array(np.nan)
+    with np.errstate(over="ignore"):
+        return value.imag / _COMPLEX_STEP if value.dtype.kind in "ciuf" else np.array(np.nan)

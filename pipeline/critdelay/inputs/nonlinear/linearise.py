@@ -14,6 +14,7 @@ from critdelay.inputs.nonlinear.equilibrium import Losses, follow, local_notes, 
 from critdelay.inputs.parameters import check_all_used, split_parameters
 from critdelay.inputs.place import within
 from critdelay.inputs.system import DelaySystem, Origin, remembering, system_of, texts
+from critdelay.inputs.user_function import call_user
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.errors import InputError
 
@@ -112,7 +113,7 @@ def _rates(
     with within(f"at the state {states[0].real.tolist()!s:.80}"):
         try:
             with np.errstate(all="ignore"):
-                result = f(*arguments, **values)
+                result = call_user(f, *arguments, **values)
         except (ArithmeticError, ValueError) as error:
             raise InputError(f"the function fails ({error}); check it, and the guess.") from error
         if np.iscomplexobj(states):
