@@ -7,6 +7,7 @@ spanned by triangles, as in marching cubes; but the arcs come from the equation,
 import numpy as np
 
 from critdelay.stitch.batch_solver import BatchSolver
+from critdelay.stitch.bridges import bridges
 from critdelay.stitch.cells import Cells, face_axes
 from critdelay.stitch.chords import chords
 from critdelay.stitch.faces import join
@@ -24,8 +25,9 @@ def assemble(lattice: Lattice, cells: Cells, solver: BatchSolver) -> tuple[Mesh,
     if lattice.m == 2:
         arcs = join(lattice, 0, 1, cells.corners, cells.sizes)
         segments = np.column_stack([arcs.start, arcs.end])
-        mesh = Mesh(lattice.points, segments, np.abs(lattice.jump[arcs.start]), lattice.rate)
-        holes = len(arcs.unbalanced)
+        if holes := len(arcs.unbalanced):
+            segments = np.r_[segments, bridges(lattice, segments)]
+        mesh = Mesh(lattice.points, segments, np.abs(lattice.jump[segments[:, 0]]), lattice.rate)
     else:
         rims, holes = _rims(lattice, cells)
         mesh = _span(lattice, rims, solver)

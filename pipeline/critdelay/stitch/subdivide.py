@@ -20,7 +20,8 @@ _SAFETY = 1.5  # times the estimated sag: the error that is reported
 _WIDENING = 4  # times the estimated sag: how far from an edge its arc is allowed for
 _OMEGA_RANGE = 4  # an edge is judged at no less than its highest omega over this
 _REACH = 0.5  # of an edge's length; a point found further from its guess is on another sheet
-_LOPSIDED = 0.3  # the least ratio of an edge's two parts, on a surface
+_LOPSIDED = 0.3  # the least ratio of an edge's two parts
+_OFF_MIDDLE = (0.05, 0.15, 0.3, 0.7, 0.85, 0.95)  # shares of an edge of a curve
 _AT_FOLD = 1e-6  # the component of the unit normal below which a vertex is on the fold
 _SECANT_STEPS = 5
 
@@ -85,13 +86,38 @@ def close_folds(mesh: Mesh, solver: BatchSolver, axis: int) -> Mesh:
 def _bisect(mesh: Mesh, edges: np.ndarray, solver: BatchSolver) -> tuple[Mesh, np.ndarray]:
     """The mesh with a vertex beside the middle of each edge, and the edges that got one."""
     middles, reached = _beside(mesh, edges, np.full(len(edges), 0.5), solver)
+    parts = _parts(mesh, edges, middles)
+    is_even = reached & (parts.min(axis=0) > _LOPSIDED * parts.max(axis=0))
     if mesh.simplices.shape[1] == 3:
         # Across a crease Newton's method slides to one end, and splitting only piles up needles.
-        first, second = (
-            chords(mesh.points.take(end), middles, mesh.rate).length for end in edges.T
-        )
-        reached &= np.minimum(first, second) > _LOPSIDED * np.maximum(first, second)
+        reached = is_even
+    elif len(rows := np.flatnonzero(~is_even)):
+        longer = np.where(reached, parts.max(axis=0), np.inf)
+        found, own_longer = _most_even(mesh, edges[rows], solver)
+        is_better = own_longer < longer[rows]
+        for kept, new in zip(middles, found, strict=True):
+            kept[rows[is_better]] = new[is_better]
+        reached[rows[is_better]] = True
     return _split(mesh, edges[reached], middles.take(reached)), reached
+
+
+def _most_even(mesh: Mesh, edges: np.ndarray, solver: BatchSolver) -> tuple[Points, np.ndarray]:
+    """For each edge, the best of several new vertices, and the longer part; inf if none serves.
+
+    Where two curves meet, an edge may pass from one to the other, and from its middle Newton's
+    method leads away from the corner. A guess near an end keeps to that end's curve.
+    """
+    tried = edges.repeat(len(_OFF_MIDDLE), axis=0)
+    found, reached = _beside(mesh, tried, np.tile(_OFF_MIDDLE, len(edges)), solver)
+    longer = _parts(mesh, tried, found).max(axis=0)
+    longer[~(reached & (longer < mesh.chords(tried).length))] = np.inf
+    best = longer.reshape(len(edges), -1).argmin(axis=1) + len(_OFF_MIDDLE) * np.arange(len(edges))
+    return found.take(best), longer[best]
+
+
+def _parts(mesh: Mesh, edges: np.ndarray, middles: Points) -> np.ndarray:
+    """The lengths from both ends of each edge to its new vertex; shape (2, edges)."""
+    return np.array([chords(mesh.points.take(end), middles, mesh.rate).length for end in edges.T])
 
 
 def _edges_beyond(mesh: Mesh, count: int) -> np.ndarray:
