@@ -6,8 +6,7 @@ is replaced by one that differs from it only by rounding errors, as if its last 
 
 import numpy as np
 
-from critdelay_solvers.tolerances import EPS
-
+_EPS = np.finfo(float).eps
 _SMALLEST_ROW = 1e-60  # stands for the size of a row of zeros; its inverse can still be squared
 
 
@@ -32,7 +31,7 @@ def _regular(matrices: np.ndarray) -> np.ndarray:
     n = matrices.shape[-1]
     stack = matrices.reshape(-1, n, n).astype(np.result_type(matrices, float))
     rows = np.abs(stack).max(axis=2).clip(_SMALLEST_ROW)
-    step = EPS
+    step = _EPS
     while (singular := np.linalg.slogdet(stack)[0] == 0).any():
         stack[singular] += step * rows[singular, :, None] * np.eye(n)
         step *= 2

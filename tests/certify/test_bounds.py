@@ -187,8 +187,9 @@ def test_a_disc_that_holds_a_pole_has_no_enclosure_even_if_no_channel_sees_it(ki
 @pytest.mark.parametrize("wrong", ["factors", "radius", "coupling"])
 def test_a_loop_holds_what_its_hints_leave_out(wrong, modal, rng):
     A = [[[-2, 0.05 * (wrong == "coupling")], [0.05 * (wrong == "coupling"), -1]], [[1, 0], [0, 0]]]
-    block = equation(A)
-    block.terms.radius[0, 1, 0, 0] = 0.01 * (wrong == "radius")
+    radius = np.zeros((2, 2, 2, 2))
+    radius[0, 1, 0, 0] = 0.01 * (wrong == "radius")
+    block = equation(A, radius=radius)
     F = np.array([[[1 - 0.01 * (wrong == "factors")], [0]], [[0], [0]]])
     hint = Factors(F, np.eye(1, 2), np.array([0]), np.array([0.5]), 1, 1, modal=modal)
     G = loop_of(block, hint).near.over(np.zeros(1, complex), np.zeros(1))[0]
@@ -269,7 +270,7 @@ def test_an_exponential_that_follows_s_stays_in_its_disc(parts, sizes, rng):
     true = value[0, 0] + d * slope[0, 0] + rest[0, 0] * unit(rng, SAMPLES)
     true *= np.exp(-(s + d) * (1 + half * ends(rng, SAMPLES))) - kappa
     linear = (G.value[0, 0] + d * G.slope[0, 0]) * loop.centres[0, 0]
-    allowed = (np.abs(G.value) + reach * np.abs(G.slope)) * loop.radii + loop.rest
+    allowed = (np.abs(G.value) + reach * np.abs(G.slope)) * loop.radii + loop.leftover
     assert np.abs(true - linear).max() <= allowed
 
 

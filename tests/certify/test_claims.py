@@ -31,7 +31,7 @@ def prepared(system, **hints):
 def claim_on(system, delays, seconds=0.05):
     cover = Cover(system, delays)
     for task in cover.open.values():
-        cover.accept(work(cover.zones[task.zone], task, seconds, False)[0])
+        cover.accept(work(cover.zones, task, seconds, False)[0])
     return grant(cover)
 
 
@@ -102,6 +102,10 @@ FALSE_HINTS = {
         "bases": [lambda b: Basis(np.full((2, 2), np.nan), np.eye(2))],
         "factors": lambda b: factors_of(prepared_block()),
     },
+    "a basis that underflows": {
+        "bases": [lambda b: Basis(np.diag([1e-170, 1]), np.diag([1, 1e-170]))],
+        "factors": lambda b: factors_of(prepared_block()),
+    },
     "a channel left out": {"factors": without_a_channel},
     "no channel driven": {"factors": changed(inputs=np.zeros((2, 2, 2)))},
     "the transpose's factors": {"factors": changed(transposed=True, inputs=np.ones((2, 2, 2)))},
@@ -142,6 +146,8 @@ def test_a_band_too_low_still_gives_the_proof():
         {"bases": [lambda block: Basis(1j * np.eye(2), np.eye(2))]},
         {"factors": changed(basis=(np.eye(1, 2), np.eye(2, 1)))},
         {"factors": changed(terms=np.array([0, -1]))},
+        {"factors": changed(terms=np.array([False, False]))},
+        {"factors": changed(kappa=np.zeros(0))},
         {"detours": lambda loops: [(1.0, 0.5), (1.2, 0.5)]},
         {"detours": lambda loops: [(1.0, -0.5)]},
     ],
@@ -149,6 +155,25 @@ def test_a_band_too_low_still_gives_the_proof():
 def test_a_hint_that_makes_no_sense_is_refused(hints):
     with pytest.raises(ValueError, match="must"):
         prepared(TURNING, **hints)
+
+
+def test_a_hint_cannot_change_the_equation():
+    with pytest.raises(ValueError, match="read-only"):
+        prepared(TURNING, bases=[lambda block: block.terms.centre.fill(0)])
+
+
+def test_a_set_that_makes_no_sense_is_refused():
+    with pytest.raises(ValueError, match="must"):
+        Ball.between(np.array([2.0]), np.array([0.0]))
+    with pytest.raises(ValueError, match="must"):
+        Raster((np.array([0, 2, 1.0]),), np.ones(2, bool))
+
+
+def test_the_finished_task_of_one_cover_does_not_close_another():
+    small, large = (Cover(prepared(TURNING), up_to(share * TURNING_MARGIN)) for share in (0.5, 2))
+    for task in small.open.values():
+        large.accept(work(small.zones, task, 0.05, False)[0])
+    assert not grant(large).stable
 
 
 def test_a_detour_is_an_assumption_and_no_root_passes_it_unseen():
@@ -210,7 +235,7 @@ def test_a_set_never_grows_and_no_cell_is_lost_between_tasks():
     cover.shrink(0.45)
     cover.shrink(0.9)
     for part in parts:
-        cover.accept(work(cover.zones[0], part, 0.05, False)[0])
+        cover.accept(work(cover.zones, part, 0.05, False)[0])
     assert grant(cover).stable and grant(cover).radius == 0.45
 
 

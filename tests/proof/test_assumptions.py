@@ -1,6 +1,7 @@
 """What a proof rests on goes with it, on every way out."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ import scipy.sparse as sp
 
 import critdelay as cd
 from critdelay.cli.main import main
+from critdelay.plots.page import write_page
+from critdelay.result.shown import describe
 from critdelay_solvers.certify import count
 
 pytestmark = pytest.mark.filterwarnings("ignore::critdelay.CritdelayWarning")
@@ -52,7 +55,7 @@ def test_a_stored_sweep_keeps_it_for_reports_pictures_and_files(tmp_path):
     assert result.stability_radius().assumptions == result.assumptions
     result.export(tmp_path / "curves.json")
     result.save_plot(tmp_path / "chart.html")
-    assert main(["report", str(store), "--html", str(tmp_path / "page.html")]) == 0
+    write_page(result.summary(), partial(describe, result), tmp_path / "page.html")
     for name in ("curves.json", "chart.html", "page.html"):
         assert "exactly there" in (tmp_path / name).read_text()
 
@@ -80,9 +83,9 @@ def test_where_the_core_cannot_count_nothing_is_called_proved(monkeypatch):
     monkeypatch.setattr(count, "_MOST_ERROR", 0)
     answer, radius, ray = cd.verify("pid", 0, 1), cd.stability_radius("pid"), cd.margin("pid")
     assert answer.stable is None and "could not be counted" in answer.reason
-    assert radius.lower == 0 and radius.unproved and radius.doubts
+    assert radius.lower == 0 and not radius.stable and radius.unproved and radius.doubts
     assert ray.unproved and ray.doubts and "not proved" in ray.report()
-    assert "(proved" not in cd.sweep("paper_scalar", 5, workers=1).report()
+    assert "No verdict" in cd.sweep("paper_scalar", 5, workers=1).report()
 
 
 def test_a_proof_that_another_release_stored_is_made_again(tmp_path, monkeypatch):

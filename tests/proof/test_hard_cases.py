@@ -1,5 +1,7 @@
 """Single systems on which a threshold of the search once decided the answer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -96,3 +98,24 @@ def test_a_later_interval_that_is_too_long_is_not_called_stable():
     wrong = solve_ray(prepared(cd.equations("x'' - 0.1 x' + 2 x = x(t - h)")), np.ones(1), None)
     ray = checked(prepared(cd.equations("x'' - 0.11 x' + 2 x = x(t - h)")), wrong)
     assert not ray.stable_intervals and ray.doubts
+
+
+def test_the_intervals_that_are_returned_are_those_that_were_proved():
+    problem = prepared(cd.DelaySystem([-1, -2]))
+    ray = checked(problem, replace(solve_ray(problem, np.ones(1), 5), stable_intervals=[(0, 4)]))
+    assert ray.stable_intervals == [(0, pytest.approx(NON_NORMAL_MARGIN))] and ray.doubts
+
+
+def test_a_system_that_is_marginal_without_delay_keeps_no_refuted_margin():
+    wrong = solve_ray(prepared(cd.DelaySystem([0, -1])), np.ones(1), None)
+    ray = checked(prepared(cd.equations("x'' + x + 0.5 x(t - h) = 0")), wrong)
+    assert (ray.margin, ray.stable_intervals) == (0, []) and ray.doubts
+
+
+@pytest.mark.filterwarnings("ignore::critdelay.CritdelayWarning")
+@pytest.mark.parametrize("power", [40, 44, 50])
+def test_an_unstable_root_that_rounding_hides_is_never_called_stable(power):
+    basis, inverse = np.array([[1, 1], [1, 2]]), np.array([[2, -1], [-1, 1]])
+    system = cd.DelaySystem([basis @ np.diag(d) @ inverse for d in ([-(2.0**power), 2], [0, -1])])
+    assert not cd.stability_radius(system, workers=1, budget=0.5).stable
+    assert not cd.verify(system, 0, 0.1, workers=1, budget=0.5)

@@ -63,6 +63,8 @@ def present(
 def status_of(summary: dict[str, Any]) -> int:
     """The exit status: 1 means no verdict to trust, or a node failed."""
     checks = [part.get("self_check", {}) for part in summary.get("members", [summary])]
+    if summary.get("verdict") == "undecided":
+        return 1
     solved = summary["complete"] and not summary["nodes"]["failed"]
     return 0 if solved and all(check.get("passed", True) for check in checks) else 1
 

@@ -36,6 +36,7 @@ def chart_summary(answer: ChartAnswer, store: str | None) -> dict[str, Any]:
             "self_check": asdict(answer.check) | {"passed": answer.check.passed},
             "notes": answer.notes,
             "doubts": answer.doubts,
+            "fallbacks": answer.fallbacks,
         }
     )
 

@@ -61,6 +61,7 @@ def computation_table(summary: dict[str, Any]) -> Table:
         rows.append(("range of delays", limits))
     if "curves" in summary:
         rows.append(("critical curves", f"{summary['curves']:,}"))
+    rows += [("fallback", text) for text in summary.get("fallbacks", [])]
     return Table("How it was computed", rows)
 
 

@@ -155,7 +155,7 @@ def _variable(ray: Ray) -> str:
 def _ray_margin(ray: Ray) -> list[str]:
     unit, variable = ray.setting.unit, _variable(ray)
     start = f"at {variable} = 0" if ray.setting.held else "without delay"
-    state = f"Stable {start}"
+    state = f"Seemingly stable {start}" if ray.unproved in ray.doubts else f"Stable {start}"
     if ray.unstable_at_zero:
         state = f"Unstable {start}, with {roots_text(ray.unstable_at_zero)}"
     elif 0 in ray.delays or ray.critical_throughout:

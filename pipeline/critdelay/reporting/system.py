@@ -51,6 +51,8 @@ def verdict_of(summary: dict[str, Any]) -> list[str]:
     if verdict == "not strongly stable":
         return fragile_text(summary.get("difference_radius"))
     if verdict == "undecided":
+        if summary["self_check"]["passed"]:
+            return ["No verdict: the roots without delay could not be counted with certainty."]
         return ["No verdict: the self-check failed."]
     if verdict == "stable for all delays":
         headline = f"Stable for all delays ({proved(summary['assumptions'])})."

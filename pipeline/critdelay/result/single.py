@@ -119,6 +119,8 @@ class Result(Charted):
         """
         points = check_delays(delays, self.system.m, unit=self.system.unit)
         counts, doubts = self._source.count(points.reshape(-1, self.system.m))
+        if doubts:
+            self._summary = None  # Counting may have shown the regions to be wrong.
         warn(doubts)
         return counts.reshape(points.shape[:-1])
 

@@ -54,6 +54,7 @@ def summarise(
         "verdict": _verdict(answer, radii["inf"], at_zero),
         "notes": system.notes + answer.notes,
         "assumptions": list(dict.fromkeys([*answer.prover.system.assumptions, *ray_assumptions])),
+        "fallbacks": answer.fallbacks,
         "max_delay": answer.box,
         "unstable_at_zero": at_zero,
         "radius": {norm: radius_summary(found) for norm, found in radii.items()},
@@ -134,7 +135,9 @@ def _verdict(answer: Answer, radius: Radius, at_zero: int) -> str:
         return "stable for all delays"
     if at_zero:
         return "unstable without delay"
-    return "stable without delay" if radius.stable else "marginal without delay"
+    if radius.stable:
+        return "stable without delay"
+    return "undecided" if radius.value else "marginal without delay"
 
 
 def _stable_part(

@@ -9,7 +9,7 @@ import numpy as np
 
 from critdelay.stability.analysis import analyse
 from critdelay.stability.answer import Answer, Chart
-from critdelay.stability.drawing import with_chart, with_section
+from critdelay.stability.drawing import with_section
 from critdelay.stitch.batch_solver import BatchSolver
 from critdelay.stitch.branches import Box
 from critdelay.stitch.geometry import Budget
@@ -39,8 +39,7 @@ def held_chart(answer: Answer, box: Box, tolerance: float) -> Answer:
     solver = BatchSolver(problem)
     seeds = solved_seeds(solver, default_grid(2, solver.choices[-1].seconds))
     own = analyse(problem, box.sides.tolist(), seeds, Budget(tolerance), chart=True)
-    own = replace(own, check=own.check + answer.check)
-    return own if own.chart else with_chart(own)
+    return replace(own, check=own.check + answer.check, fallbacks=answer.fallbacks + own.fallbacks)
 
 
 @stage("solving along the slice")

@@ -94,7 +94,7 @@ def pack_level(level: Level, plane: Plane) -> Packed:
         "inside_share": (("region", "axis"), np.reshape([r.inside for r in regions], (-1, 2))),
     }
     figures = {"decay": level.decay, "error": level.error, "self_check": asdict(level.check)}
-    return arrays, figures | {"areas": _as_text(level.blanks)}
+    return arrays, figures | {"areas": _as_text(level.blanks), "fallbacks": level.fallbacks}
 
 
 def unpack_level(group: Group) -> Level:
@@ -108,7 +108,8 @@ def unpack_level(group: Group) -> Level:
         outer, *holes = (next(rings) for _ in range(count))
         regions.append(Region(outer, holes, area, roots, inside))
     blanks, check = Blanks(*shapely.from_wkb(attrs["areas"])), check_from(attrs["self_check"])
-    return Level(attrs["decay"], curves, blanks, regions, attrs["error"], check)
+    fallbacks = tuple(attrs.get("fallbacks", ()))
+    return Level(attrs["decay"], curves, blanks, regions, attrs["error"], check, fallbacks)
 
 
 def _as_text(areas: Sequence[shapely.Geometry]) -> list[str]:

@@ -52,7 +52,7 @@ class Pieces(NamedTuple):
 
     @property
     def bound(self) -> np.ndarray:
-        """On |R + W P|."""
+        """On |R + W U|."""
         return np.add(*self.loop.parts())
 
 

@@ -4,6 +4,7 @@ A `Cover` keeps every open cell until `work` has cleared or split it. Whoever sc
 only chooses which cells go next, and where: a task that never answers leaves its cells open.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ UNCOUNTED = (
 )
 
 _MOST_HALVINGS = 4  # of a cell in one round
+_KEYS = count()  # No two tasks share one, so none can stand for another cover's.
 
 
 class Cells(NamedTuple):
@@ -68,13 +70,16 @@ class Task(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def work(zone: Zone, task: Task, seconds: float, depth_first: bool) -> tuple[Task, float, int]:
+def work(
+    zones: Sequence[Zone], task: Task, seconds: float, depth_first: bool
+) -> tuple[Task, float, int]:
     """What is left of a task after about so many seconds, the seconds, and the cells tested.
 
     The nearest cells go first, so that something is proved at any time. With `depth_first` the
     newest do, so that few are open at once. None beyond a stuck cell is worth any work.
     """
-    cells, size, spent, total = task.cells, batch_size(zone.loop), 0.0, 0
+    zone, cells = zones[task.zone], task.cells
+    size, spent, total = batch_size(zone.loop), 0.0, 0
     while spent < seconds:
         rows = np.flatnonzero(cells.distance < cells.distance[cells.stuck].min(initial=np.inf))
         if not len(rows):
@@ -106,7 +111,6 @@ class Cover:
         self.zones += [detour for block in blocks for detour in block.detours]
         self._target = Target(delays, _symmetries(system, delays))
         self._open: dict[int, Task] = {}
-        self._keys = count()
         for j, zone in enumerate(self.zones):
             ranges = zone.first_cells(delays.ball.longest)
             self._keep(j, self._target.meeting(zone, ranges, np.zeros(len(ranges), bool))[0])
@@ -149,7 +153,7 @@ class Cover:
     def _keep(self, zone: int, cells: Cells) -> list[Task]:
         if not len(cells.stuck):
             return []
-        task = Task(next(self._keys), zone, cells, self._target)
+        task = Task(next(_KEYS), zone, cells, self._target)
         self._open[task.key] = task
         return [task]
 
@@ -172,7 +176,7 @@ class Claim:
     whole: bool
     """Whether the count is the same throughout each connected part of the set."""
     radius: float
-    """For a ball, the count is the same at all delays that are nearer than this."""
+    """Only for a ball: the count is the same at all delays that are nearer, in its own measure."""
     counts: np.ndarray
     """The unstable roots at each of the set's anchors, or `UNDECIDED`."""
     assumptions: tuple[str, ...]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from critdelay_solvers.certify.rounding import EPS, LIMIT, Enclosed
+from critdelay_solvers.certify.rounding import EPS, LIMIT, MOST_DELAYS, Enclosed, frozen
 
 _LARGEST_RATIO = 60  # of whole numbers that a direction is taken for
 _SAME_RATIO = 4 * EPS
@@ -96,7 +96,7 @@ class Equation:
     def merged(self) -> "Equation":
         """With one term for each lag, so that what cancels is gone. A lag of 0 joins A0 and E0."""
         lags = np.pad(np.c_[self.K, self.c], ((1, 0), (0, 0)))
-        distinct = np.unique(lags, axis=0)
+        distinct = frozen(np.unique(lags, axis=0))
         if not 1 < len(distinct) < len(lags):
             return self
         members = (distinct[:, None] == lags).all(axis=2)
@@ -153,6 +153,9 @@ class Equation:
 
 def distinct_blocks(given: Matrices) -> list[tuple[Equation, int]]:
     """The user's diagonal blocks as dense equations, each with the number of its exact copies."""
+    K, c = frozen(given.K), frozen(given.c)
+    if not ((K >= 0).all() and (c >= 0).all() and ((K > 0).sum(axis=1) < MOST_DELAYS).all()):
+        raise ValueError(f"a lag must be a sum of fewer than {MOST_DELAYS} delays and a constant")
     matrices = [*given.A, *given.E]
     found: dict[bytes, tuple[Equation, int]] = {}
     for states in strong_components(sum(abs(M) for M in matrices) != 0):
@@ -162,7 +165,7 @@ def distinct_blocks(given: Matrices) -> list[tuple[Equation, int]]:
             own[j] = part if isinstance(part, np.ndarray) else part.toarray()
         terms = Enclosed.exactly(own.reshape(2, -1, len(states), len(states)))
         _, copies = found.get(own.tobytes(), (None, 0))
-        found[own.tobytes()] = Equation(terms, given.K, given.c), copies + 1
+        found[own.tobytes()] = Equation(terms, K, c), copies + 1
     return list(found.values())
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from critdelay_solvers.certify.equation import Equation
 from critdelay_solvers.certify.response import DenseResponse, ModalResponse, Plant, Response
-from critdelay_solvers.certify.rounding import EPS, Enclosed
+from critdelay_solvers.certify.rounding import EPS, Enclosed, frozen
 
 
 class Factors(NamedTuple):
@@ -57,6 +57,7 @@ class Loop(NamedTuple):
 
 def loop_of(equation: Equation, hint: Factors) -> Loop:
     """A loop that holds every member of the equation, wherever all |z_j| <= 1."""
+    _check(hint, equation.n, len(equation.c))
     if hint.transposed:
         equation = replace(equation, terms=equation.terms.transposed())
     plant = equation.summed(np.r_[1, hint.kappa][None])[:, 0]
@@ -64,8 +65,6 @@ def loop_of(equation: Equation, hint: Factors) -> Loop:
     inputs, outputs = Enclosed.exactly(hint.inputs), Enclosed.exactly(hint.outputs)
     if hint.basis is not None:
         left, right = hint.basis
-        if not left.shape == right.shape == (equation.n, equation.n):
-            raise ValueError(f"a basis must be two matrices of size {equation.n}")
         plant = plant.before(right).after(left)
         inputs, outputs = inputs.after(left), outputs.before(right)
     if hint.modal:
@@ -73,14 +72,22 @@ def loop_of(equation: Equation, hint: Factors) -> Loop:
     kind = ModalResponse if hint.modal else DenseResponse
     # Dividing both P and F - s N by -s exchanges the two matrices of each.
     near, far = (kind(Plant(plant[::way], inputs[::way], outputs)) for way in (1, -1))
-    by_channel = equation.K[hint.terms], equation.c[hint.terms], hint.kappa[hint.terms]
-    return Loop(near, far, *by_channel, hint.slowest, hint.fastest)
+    K, c, kappa = (frozen(by_term[hint.terms]) for by_term in (equation.K, equation.c, hint.kappa))
+    return Loop(near, far, K, c, kappa, float(hint.slowest), float(hint.fastest))
+
+
+def _check(hint: Factors, n: int, q: int) -> None:
+    r = len(hint.terms)
+    if hint.terms.dtype.kind != "i" or not np.isin(hint.terms, np.arange(q)).all():
+        raise ValueError("each channel must have the number of a delayed term")
+    arrays = hint.inputs, hint.outputs, hint.terms, hint.kappa, *(hint.basis or ())
+    shapes = [(2, n, r), (r, n), (r,), (q,), *[(n, n)] * len(hint.basis or ())]
+    if [array.shape for array in arrays] != shapes:
+        raise ValueError(f"the factors and the basis must have the shapes {shapes}")
 
 
 def _remainder(equation: Equation, hint: Factors) -> np.ndarray:
     """Bounds on sum_j (Aj - Fj Cj) (z_j - kappa_j), and the same for Ej; shape (2, n, n)."""
-    if not np.isin(hint.terms, np.arange(len(equation.c))).all():
-        raise ValueError("each channel must belong to a delayed term")
     total = np.zeros((2, equation.n, equation.n))
     for j, kappa in enumerate(hint.kappa):
         term, own = equation.terms[:, 1 + j], hint.terms == j

@@ -157,8 +157,8 @@ class ModalResponse:
 
 
 def _blur(pair: Enclosed, s: np.ndarray, reach: np.ndarray, terms: int) -> np.ndarray:
-    """The uncertainty of pair[0] - s pair[1] in each disc, with its share in a product's error."""
-    constant, linear = pair.radius + gamma(terms) * np.abs(pair.centre)
+    """The uncertainty of pair[0] - s pair[1] in each disc, with the errors of two products."""
+    constant, linear = pair.radius + gamma(2 * terms) * np.abs(pair.centre)
     return constant + (np.abs(s) + reach)[:, None, None] * linear
 
 

@@ -10,7 +10,10 @@ TINY = 1e-150
 """Keeps a divisor or a vector positive."""
 LIMIT = 1 - 1e-6
 """Stands for 1 in every test. That covers the rounding errors of sums of nonnegative products."""
+MOST_DELAYS = 64
+"""In one lag. Its phase is a sum of so many products."""
 
+_SAFE, _UNDERFLOW = 1e-240, 1e-290  # products below the first may lose up to the second
 _DIGITS = 53  # binary, of a double
 _FURTHER_STEPS = 8  # roundings beside those of a sum's own terms
 _SQUARINGS = 5  # so that 32 terms of a geometric series are added
@@ -32,9 +35,13 @@ class Enclosed:
     centre: np.ndarray
     radius: np.ndarray
 
+    def __post_init__(self) -> None:
+        # Hints get to see these arrays.
+        self.centre.flags.writeable = self.radius.flags.writeable = False
+
     @classmethod
     def exactly(cls, array: np.ndarray) -> "Enclosed":
-        return cls(array, np.zeros(array.shape))
+        return cls(frozen(array), np.zeros(array.shape))
 
     @property
     def size(self) -> np.ndarray:
@@ -66,6 +73,7 @@ class Enclosed:
         The leading bits of both factors multiply and add without error (Ozaki, Ogita, Oishi and
         Rump, 2012). So what cancels exactly, as with small whole numbers, gets the radius 0.
         """
+        left = frozen(left)
         terms = int(np.count_nonzero(left, axis=1).max())
         bits = (_DIGITS - (4 * terms).bit_length()) // 2
         left_high, high = _leading(left, bits, axis=-1), _leading(self.centre, bits, axis=-2)
@@ -73,7 +81,19 @@ class Enclosed:
         centre = left_high @ high + (left @ low + left_low @ high)
         radius = np.abs(left) @ (self.radius + gamma(terms) * np.abs(low))
         radius += gamma(terms) * (np.abs(left_low) @ np.abs(high))
+        radius += _UNDERFLOW * (_least(left) * _least(self.size) < _SAFE)
         return Enclosed(centre, radius + EPS * np.abs(centre))
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """A copy in double precision that nobody can change."""
+    copy = np.array(array, complex if np.iscomplexobj(array) else float)
+    copy.flags.writeable = False
+    return copy
+
+
+def _least(array: np.ndarray) -> float:
+    return float(np.abs(array[array != 0]).min(initial=1))
 
 
 def _leading(matrices: np.ndarray, bits: int, axis: int) -> np.ndarray:
@@ -94,17 +114,17 @@ def rough_inverse(matrices: np.ndarray) -> np.ndarray:
         return regular * np.linalg.inv(np.where(regular, matrices, np.eye(matrices.shape[-1])))
 
 
-def geometric_sum(N: np.ndarray, loads: np.ndarray) -> np.ndarray:
-    """A bound y on (I + N + N^2 + ..) loads, for stacks of nonnegative matrices; else inf.
+def geometric_sum(B: np.ndarray, loads: np.ndarray) -> np.ndarray:
+    """A bound y on (I + B + B^2 + ..) loads, for stacks of nonnegative matrices; else inf.
 
-    The guess is checked: loads + N y < y shows that N has a spectral radius below 1, and that
-    x <= loads + N x implies x <= y.
+    The guess is checked: loads + B y < y shows that B has a spectral radius below 1, and that
+    x <= loads + B x implies x <= y.
     """
-    power, y = SPARE * N, SPARE * (loads + TINY)
+    power, y = SPARE * B, SPARE * (loads + TINY)
     for _ in range(_SQUARINGS):
         y = y + power @ y
         power = power @ power
-    return checked(y, loads + N @ y)
+    return checked(y, loads + B @ y)
 
 
 def checked(guess: np.ndarray, image: np.ndarray) -> np.ndarray:
@@ -121,16 +141,16 @@ class Perron(NamedTuple):
     """Approximate Perron vectors, shape (matrices, size)."""
 
 
-def perron(N: np.ndarray) -> Perron:
-    """For a stack of nonnegative matrices: any x > 0 gives rho(N) <= max (N x) / x (Collatz)."""
-    left = right = np.ones(N.shape[:2])
-    for _ in range(_POWER_STEPS if N.shape[1] > 1 else 0):
+def perron(B: np.ndarray) -> Perron:
+    """For a stack of nonnegative matrices: any x > 0 gives rho(B) <= max (B x) / x (Collatz)."""
+    left = right = np.ones(B.shape[:2])
+    for _ in range(_POWER_STEPS if B.shape[1] > 1 else 0):
         # The mean of two steps damps an eigenvalue -rho, which a loop through two terms has.
-        once = np.einsum("pij,pj->pi", N, right)
-        twice = np.einsum("pij,pj->pi", N, once)
+        once = np.einsum("pij,pj->pi", B, right)
+        twice = np.einsum("pij,pj->pi", B, once)
         right = _positive(np.sqrt(once * twice))
-        left = _positive(np.einsum("pi,pij->pj", left, N))
-    return Perron((np.einsum("pij,pj->pi", N, right) / right).max(axis=1), left, right)
+        left = _positive(np.einsum("pi,pij->pj", left, B))
+    return Perron((np.einsum("pij,pj->pi", B, right) / right).max(axis=1), left, right)
 
 
 def _positive(vectors: np.ndarray) -> np.ndarray:

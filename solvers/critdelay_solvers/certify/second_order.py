@@ -1,9 +1,9 @@
 """A bound of second order, for cells that lie close to one sheet of the critical set.
 
-There W is nearly of rank one: W = b a^T + V with a small V. Let Q = R + V P, in the terms of
+There W is nearly of rank one: W = b a^T + V with a small V. Let Q = R + V U, in the terms of
 `bounds`. If I - Q is regular, a crossing needs
 
-    f = 1 - a^T P b - a^T P (I - Q)^-1 Q b = 0.
+    f = 1 - a^T U b - a^T U (I - Q)^-1 Q b = 0.
 
 The middle term is linear in the phases and omega up to their squares, and the last is of second
 order. So the crossings in a cell lie in a thin slab about a plane, and the cell is free if the
@@ -30,14 +30,14 @@ class Linear(NamedTuple):
     """Shape (cells, m + 1)."""
     bends: np.ndarray
     """Each of these adds a real multiple of itself, at most 1 in size; shape (cells, 2 r)."""
-    rest: np.ndarray
+    error: np.ndarray
     """Bounds the modulus of all else; not finite where I - Q is not known to be regular."""
 
     def along(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The real parts of value and slopes times `unit`, and the error."""
         unit = unit / (np.abs(unit) + TINY)
         curved = np.abs((unit[:, None] * self.bends).real).sum(axis=1)
-        errors = (self.rest + curved) / LIMIT + (1 - LIMIT)
+        errors = (self.error + curved) / LIMIT + (1 - LIMIT)
         return (unit * self.value).real, (unit[:, None] * self.slopes).real, errors
 
 
@@ -48,10 +48,10 @@ def linearised(cells: np.ndarray, loop: Perturbed, rates: np.ndarray) -> Linear:
     a, b = _dominant_part(loop)
     gains, sloped = ((a @ M)[:, 0] * b for M in (loop.G.value, loop.G.slope))
     short = half < np.pi / 2
-    rest = _quadratic_term(loop, a, b)
-    rest += ((np.abs(a) @ loop.rest)[:, 0] * np.abs(b)).sum(axis=1)
-    rest += loop.G.reach * (np.abs(sloped) * loop.radii[:, 0]).sum(axis=1)
-    rest += (np.abs(gains) * ~short).sum(axis=1)
+    error = _quadratic_term(loop, a, b)
+    error += ((np.abs(a) @ loop.leftover)[:, 0] * np.abs(b)).sum(axis=1)
+    error += loop.G.reach * (np.abs(sloped) * loop.radii[:, 0]).sum(axis=1)
+    error += (np.abs(gains) * ~short).sum(axis=1)
     # On a short arc, Delta_j = exp(-i middle) (exp(-i t) - cos half) with |t| <= half.
     # cos t - cos half lies between 0 and 1 - cos half: its mean goes into the value, and as much
     # again is the sag. sin t falls short of t by at most half - sin half.
@@ -60,7 +60,7 @@ def linearised(cells: np.ndarray, loop: Perturbed, rates: np.ndarray) -> Linear:
     shortfalls = 1j * arms * (half - np.sin(half))
     slopes = -1j * arms @ rates
     slopes[:, -1] -= 1j * (sloped * loop.centres[:, 0]).sum(axis=1)
-    return Linear(1 + sags.sum(axis=1), slopes, np.c_[sags, shortfalls], rest)
+    return Linear(1 + sags.sum(axis=1), slopes, np.c_[sags, shortfalls], error)
 
 
 def misses_cell(cells: np.ndarray, f: Linear) -> np.ndarray:
@@ -115,8 +115,9 @@ def _dominant_part(loop: Perturbed) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _quadratic_term(loop: Perturbed, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """A bound on |a^T P (I - Q)^-1 Q b|. The rounding of V counts as a part of Q."""
+    """A bound on |a^T U (I - Q)^-1 Q b|. The rounding of V counts as a part of Q."""
     b, reach = b[:, :, None], loop.G.reach[:, None, None]
-    P = (np.abs(loop.G.value) + reach * np.abs(loop.G.slope)) * loop.moduli + loop.rest
-    Q = loop.bound(loop.W - b * a) + loop.residual + gamma(1) * np.abs(b) * (np.abs(a) @ P)
+    U = (np.abs(loop.G.value) + reach * np.abs(loop.G.slope)) * loop.moduli + loop.leftover
+    rounding = gamma(len(b[0])) * np.abs(b) * (np.abs(a) @ U)
+    Q = loop.bound(loop.W - b * a) + loop.residual + rounding
     return (loop.bound(a) @ geometric_sum(Q, Q @ np.abs(b)))[:, 0, 0]

@@ -35,6 +35,11 @@ class Ball:
     """1, 2 or inf."""
     radius: float
 
+    def __post_init__(self) -> None:
+        numbers = np.r_[self.centre, self.scale, self.radius]
+        if not (numbers >= 0).all() or self.norm not in (1, 2, np.inf):
+            raise ValueError("a ball must have no number below 0, and the norm 1, 2 or inf")
+
     @classmethod
     def between(cls, low: np.ndarray, high: np.ndarray) -> "Ball":
         """The delays between two corners."""
@@ -135,6 +140,11 @@ class Raster:
     """For each delay, rising. One that is held has two equal edges."""
     chosen: np.ndarray
     """A mask with an axis for each delay, and at least one pixel."""
+
+    def __post_init__(self) -> None:
+        steps = [np.diff(edges) for edges in self.edges]
+        if tuple(map(len, steps)) != self.chosen.shape or not (np.concatenate(steps) >= 0).all():
+            raise ValueError("a raster must have rising edges round each of its pixels")
 
     @cached_property
     def ball(self) -> Ball:

@@ -24,7 +24,7 @@ class Hints(NamedTuple):
     bases: Sequence[Callable[[Equation], Basis | None]]
     """These are asked in turn, for each block that the ones before have left."""
     factors: Callable[[Equation], Factors]
-    detours: Callable[[list[Loop]], list[tuple[float, float]]]
+    detours: Callable[[Sequence[Loop]], list[tuple[float, float]]]
     """Round which permanent roots i omega the path of these loops goes, and at what radius."""
 
 
@@ -62,9 +62,10 @@ def prepare(given: Matrices, hints: Hints, assumptions: tuple[str, ...] = ()) ->
         for basis_for in hints.bases:
             smaller = [block for part in parts for block in part.in_basis(basis_for(part))]
             parts = _not_plainly_stable(smaller)
-        loops = [loop_of(part, hints.factors(part)) for part in parts]
+        loops = tuple(loop_of(part, hints.factors(part)) for part in parts)
         # Parts whose couplings were only bounded must share one path.
-        detours = sorted(hints.detours(loops)) if loops else []
+        asked = hints.detours(loops) if loops else []
+        detours = sorted((float(omega), float(radius)) for omega, radius in asked)
         for part, loop in zip(parts, loops, strict=True):
             if (block := block_of(loop, part.n, copies, detours)) is None:
                 return System([], [], assumptions, UNBOUNDED)
@@ -98,7 +99,7 @@ def _taken_as_exact(blocks: list[Block]) -> tuple[str, ...]:
     """The assumption that each detour stands for, with its radius rounded up."""
     widest: dict[str, float] = {}
     for detour in (detour for block in blocks for detour in block.detours):
-        place = f"+-{detour.omega:.6g}i" if detour.omega else "0"
+        place = f"+-{detour.omega}i" if detour.omega else "0"
         widest[place] = max(widest.get(place, 0), detour.radius)
     return tuple(
         f"s = {place} is a permanent root, and the proof takes any root within "

@@ -29,6 +29,8 @@ def beyond(suspects: Suspects, ball: Ball) -> np.ndarray:
 
 def first_change(prover: Prover, ball: Ball, suspects: Suspects) -> np.ndarray | None:
     """Delays within the ball, beside a suspect, at which the centre's count has just changed."""
+    if not len(suspects.omega):
+        return None
     points = beyond(suspects, ball)
     points = points[ball.distance(points) < ball.radius]
     own, *counts = prover.count(np.r_[ball.centre[None], points], GLANCE)

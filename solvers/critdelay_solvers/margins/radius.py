@@ -9,7 +9,6 @@ import numpy as np
 from critdelay_solvers.certify.count import UNDECIDED
 from critdelay_solvers.certify.cover import UNCOUNTED
 from critdelay_solvers.certify.sets import Ball
-from critdelay_solvers.counting.winding import count_unstable
 from critdelay_solvers.errors import OUT_OF_TIME
 from critdelay_solvers.margins.by_counts import MISSED, first_change
 from critdelay_solvers.margins.nearest import Search
@@ -47,7 +46,7 @@ class Radius(Plottable):
     omega: float | None
     """Its frequency; None if it was located by root counts alone."""
     stable: bool
-    """Whether the nominal delays are stable. If not, the radius is no margin of safety."""
+    """Whether the nominal delays are proved stable. If not, the radius is no margin of safety."""
     kind: Kind
     """polished: `value` is a local minimum, on the true equation. sampled: it is the least over
     the points found. certified: it is 0 or inf, and proved."""
@@ -98,27 +97,21 @@ def bracket(
     if value <= floor:
         return Radius(0.0, ball.centre, omega, False, "polished" if polished else "sampled")
     if count == UNDECIDED:
-        count = int(count_unstable(problem, ball.centre[None])[0])
-        doubts.append(unconfirmed(unproved))
+        doubts.append(f"the number of unstable roots is not proved, as {unproved}")
     if value < lower:
         lower, doubts = 0.0, [_CONTRADICTED]
     return Radius(
         value=value,
         delays=delays,
         omega=omega,
-        stable=not count,
+        stable=count == 0,
         kind="certified" if np.isinf(lower) else "polished" if polished else "sampled",
         lower=lower,
         doubts=tuple(doubts),
         unproved="" if lower >= (1 - gap) * value else unproved,
         notes=(MISSED,) if delays is not None and omega is None else (),
-        assumptions=() if doubts else prover.system.assumptions,
+        assumptions=() if count == UNDECIDED else prover.system.assumptions,
     )
-
-
-def unconfirmed(obstacle: str) -> str:
-    """The doubt about a count that only the search has made."""
-    return f"the number of unstable roots is not proved, as {obstacle}"
 
 
 def closes_quickly(ball: Ball) -> bool:

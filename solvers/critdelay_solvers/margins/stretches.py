@@ -1,13 +1,13 @@
-"""Have the core check what a ray calls stable. Where it refutes the search, it has its way."""
+"""Have the core prove what a ray calls stable. If it refutes that, locate the margin again."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from critdelay_solvers.certify.count import UNDECIDED
 from critdelay_solvers.certify.cover import UNCOUNTED
 from critdelay_solvers.certify.sets import Ball, Raster
-from critdelay_solvers.certify.system import System
 from critdelay_solvers.core.problem import Problem
 from critdelay_solvers.margins.by_counts import GLANCE, MISSED, first_change
 from critdelay_solvers.margins.radius import GAP
@@ -22,10 +22,20 @@ _PORTION = 0.25  # of the time that is left, if there is a limit
 _PERIODS = 20  # of the fastest crossing: how far a proof goes where it cannot cover all delays
 _PAST = 1 + 1e-6  # times a critical delay: where its change is counted
 _CUT_SHORT = "the list of critical delays was wrong, and now stops at the first."
-_WRONG_COUNT = (
+_WITHDRAWN = (
     "the search missed unstable roots that the proof has counted, so no interval is listed; "
     "`verify` decides a range of delays."
 )
+
+
+class _Finding(NamedTuple):
+    """What the core makes of some stretches."""
+
+    assumptions: tuple[str, ...] = ()
+    unproved: str = ""
+    is_doubt: bool = False
+    """Whether more is unproved than 1% of a margin, or the far end of an infinite one."""
+    is_refuted: bool = False
 
 
 def checked(problem: Problem, ray: Ray) -> Ray:
@@ -33,119 +43,120 @@ def checked(problem: Problem, ray: Ray) -> Ray:
     if not ray.strongly_stable or ray.critical_throughout:
         return ray
     prover = Prover(problem, ray.direction, ray.fixed_on_axis)
-    is_marginal = 0 in ray.delays
-    at_zero = UNDECIDED if is_marginal else int(prover.count(np.zeros((1, 1)))[0])
-    stretches = list(ray.stable_intervals)
-    if ray.margin > 0:
-        stretches[0] = 0.0, ray.margin
-    if at_zero > 0 and ray.margin != 0:
-        return _withdrawn(replace(ray, unstable_at_zero=at_zero, unstable_after_zero=at_zero))
+    at_zero = _count_at_zero(prover, ray)
     if at_zero != UNDECIDED:
         ray = replace(ray, unstable_at_zero=at_zero, assumptions=prover.counted.assumptions)
-    if at_zero == 0:
-        ray = _with_first_stretch(prover, ray, stretches.pop(0)[1] if ray.margin != 0 else np.inf)
-    elif at_zero == UNDECIDED and not is_marginal and not stretches:
-        ray = _unproved(ray, "the number of unstable roots", prover.counted.obstacle or UNCOUNTED)
-    if stretches and _CUT_SHORT not in ray.doubts:
-        ray = _with_later_stretches(prover, ray, np.array(stretches))
-    return ray
+    elif 0 not in ray.delays and not ray.stable_intervals:
+        obstacle = prover.counted.obstacle or UNCOUNTED
+        return _with([_failure("the number of unstable roots", obstacle)], ray)
+    ends_too_soon = at_zero == 0 and (ray.margin == 0 or _has_false_margin(prover, ray))
+    if not ends_too_soon and (proved := _proved(prover, ray)) is not None:
+        return proved
+    if at_zero == 0 and (proved := _proved(prover, _located_again(prover, ray))) is not None:
+        return proved
+    ray = replace(ray, stable_intervals=[], margin=0.0, exhaustive=False)
+    return ray.doubting((_WITHDRAWN,))
 
 
-def _with_first_stretch(prover: Prover, ray: Ray, end: float) -> Ray:
-    """For a ray that is stable at t = 0, and by the search up to `end`."""
-    problem, unit = prover.problem, prover.unit
-    is_critical = ray.delays == end
-    supposed = unit * ray.delays[is_critical, None], ray.omega[is_critical]
-    is_false = is_critical.any() and refuted(prover.counted, *supposed).all()
-    end = np.inf if is_false else end
-    aim = end if np.isfinite(end) or not problem.zero_multiplicity else _farthest(problem, ray)
-    ball = Ball(np.zeros(1), np.ones(1), np.inf, (1 - RIM) * unit * aim)
-    allowance = Allowance(_BUDGET if np.isfinite(end) else _ENDLESS_BUDGET, portion=_PORTION)
-    proof = Proof(_system(prover, end), ball, allowance)
-    proof.advance(news="proving the delay margin")
+def _count_at_zero(prover: Prover, ray: Ray) -> int:
+    """The core is not asked if the search has a root on the axis there."""
+    return UNDECIDED if 0 in ray.delays else int(prover.count(np.zeros((1, 1)))[0])
+
+
+def _proved(prover: Prover, ray: Ray) -> Ray | None:
+    """With the core's findings on all that the ray calls stable; None if it refutes any."""
+    stretches, findings = list(ray.stable_intervals), []
+    if ray.margin > 0:
+        # The margin may lie beyond the range of the intervals.
+        stretches[0] = 0.0, max(ray.margin, stretches[0][1])
+    if stretches and stretches[0][0] == 0 and _count_at_zero(prover, ray) != UNDECIDED:
+        findings.append(_from_zero(prover, ray, stretches.pop(0)[1]))
+    if stretches:
+        findings.append(_between_crossings(prover, ray, np.array(stretches)))
+    return None if any(found.is_refuted for found in findings) else _with(findings, ray)
+
+
+def _from_zero(prover: Prover, ray: Ray, end: float) -> _Finding:
+    proof, ball = _proof_from_zero(prover, ray, end)
     claim = proof.claim()
-    ray = replace(ray, assumptions=claim.assumptions)
-    suspects = proof.suspects()
-    if not claim.whole and (change := first_change(prover, ball, suspects)) is not None:
-        count = int(prover.count(_PAST * change[None])[0])
-        return _cut_short(ray, float(change[0] / unit), float(suspects.omega[0]), count)
-    if is_false or ray.margin == 0:
-        endless = np.isinf(claim.radius)
-        return _cut_short(ray, claim.radius / unit, np.nan, 0, np.inf if endless else np.nan)
-    if claim.stable and aim == end:
-        return ray
-    beyond = f"stability beyond {(1 - RIM) * claim.radius / unit:.4g}"
-    enough = (1 - GAP) * end if np.isfinite(end) else _farthest(problem, ray) / _PERIODS
-    if claim.radius >= unit * enough:
-        return replace(ray, unproved=f"{beyond} is not proved.")
-    return _unproved(ray, beyond, proof.shortfall)
+    if claim.counts.any() or first_change(prover, ball, proof.suspects()) is not None:
+        return _Finding(is_refuted=True)
+    if claim.stable and np.isinf(ball.radius) == np.isinf(end):
+        return _Finding(claim.assumptions)
+    reached = claim.radius / prover.unit
+    subject = f"stability beyond {(1 - RIM) * reached:.4g}"
+    if reached >= ((1 - GAP) * end if np.isfinite(end) else _period(prover.problem, ray)):
+        return _Finding(claim.assumptions, f"{subject} is not proved.")
+    return _failure(subject, proof.shortfall)._replace(assumptions=claim.assumptions)
 
 
-def _with_later_stretches(prover: Prover, ray: Ray, stretches: np.ndarray) -> Ray:
-    """For rows (start, end) that may each begin and end at a critical delay."""
-    if endless := np.isinf(stretches[-1, 1]):
-        stretches[-1, 1] = stretches[-1, 0] + _farthest(prover.problem, ray)
-    edges = stretches + RIM * np.diff(stretches) * [1, -1]
-    raster = Raster((prover.unit * edges.ravel(),), np.arange(edges.size - 1) % 2 == 0)
-    counts = prover.count(raster.anchors)
-    if (counts > 0).any():
-        return _withdrawn(ray)
-    if (counts == UNDECIDED).any():
-        return _unproved(ray, "the list of stable intervals", prover.counted.obstacle or UNCOUNTED)
-    proof = Proof(prover.counted, raster, Allowance(_BUDGET, portion=_PORTION))
-    proof.advance(news="proving the stable intervals")
-    claim = proof.claim()
-    ray = replace(ray, assumptions=claim.assumptions)
-    if not claim.stable:
-        if (prover.count(raster.edges[0][:, None], GLANCE) > 0).any():
-            return _withdrawn(ray)
-        return _unproved(ray, "the list of stable intervals", proof.shortfall)
-    if endless:
-        return replace(ray, unproved=f"stability beyond {edges[-1, 1]:.4g} is not proved.")
-    return ray
-
-
-def _system(prover: Prover, end: float) -> System:
+def _proof_from_zero(prover: Prover, ray: Ray, end: float) -> tuple[Proof, Ball]:
     """A large model's finite margin rests on its reduced model, as the full one costs far more."""
-    projection = prover.problem.projection
-    is_guess = np.isinf(end) and projection is not None and not projection.bounded
-    return prover.system if is_guess else prover.counted
+    problem, is_endless = prover.problem, np.isinf(end)
+    is_guess = is_endless and problem.projection is not None and not problem.projection.bounded
+    if is_endless and problem.zero_multiplicity:
+        end = _PERIODS * _period(problem, ray)
+    ball = Ball(np.zeros(1), np.ones(1), np.inf, (1 - RIM) * prover.unit * end)
+    allowance = Allowance(_ENDLESS_BUDGET if is_endless else _BUDGET, portion=_PORTION)
+    proof = Proof(prover.system if is_guess else prover.counted, ball, allowance)
+    proof.advance(news="proving the delay margin")
+    return proof, ball
 
 
-def _farthest(problem: Problem, ray: Ray) -> float:
+def _between_crossings(prover: Prover, ray: Ray, stretches: np.ndarray) -> _Finding:
+    """For rows (start, end) that may each begin and end at a critical delay."""
+    if is_endless := np.isinf(stretches[-1, 1]):
+        stretches[-1, 1] = stretches[-1, 0] + _PERIODS * _period(prover.problem, ray)
+    edges = (stretches + RIM * np.diff(stretches) * [1, -1]).ravel()
+    raster = Raster((prover.unit * edges,), np.arange(len(edges) - 1) % 2 == 0)
+    proof = Proof(prover.counted, raster, Allowance(_BUDGET, portion=_PORTION))
+    if not proof.claim().counts.any():
+        proof.advance(news="proving the stable intervals")
+    if (claim := proof.claim()).stable:
+        rest = f"stability beyond {(1 - RIM) * edges[-1]:.4g} is not proved."
+        return _Finding(claim.assumptions, rest if is_endless else "")
+    at_edges = prover.count(prover.unit * edges[:, None], GLANCE)
+    if (np.r_[claim.counts, at_edges] > 0).any():
+        return _Finding(is_refuted=True)
+    return _failure("the list of stable intervals", claim.obstacle or proof.shortfall)
+
+
+def _has_false_margin(prover: Prover, ray: Ray) -> bool:
+    """Whether the core shows that nothing crosses where the search has put the margin."""
+    at = ray.delays == ray.margin
+    delays, omega = prover.unit * ray.delays[at, None], ray.omega[at]
+    return bool(at.any() and refuted(prover.counted, delays, omega).all())
+
+
+def _located_again(prover: Prover, ray: Ray) -> Ray:
+    """The first stretch of a ray that is stable at 0: up to where the core's cells stay open."""
+    proof, ball = _proof_from_zero(prover, ray, np.inf)
+    suspects, none = proof.suspects(), np.empty(0)
+    end = proof.claim().radius / prover.unit
+    ray = replace(ray, delays=none, omega=none, change=none.astype(int), unstable_after_zero=0)
+    ray = replace(ray, margin=np.inf if np.isinf(end) else np.nan)
+    if (first := first_change(prover, ball, suspects)) is not None:
+        end = float(first[0] / prover.unit)
+        change = prover.count(_PAST * first[None]).clip(0)
+        ray = replace(ray, delays=np.array([end]), omega=suspects.omega[:1], change=change)
+        ray = replace(ray, margin=end)
+    ray = replace(ray, max_delay=end, stable_intervals=[(0.0, end)], exhaustive=bool(np.isinf(end)))
+    return ray.doubting((MISSED, _CUT_SHORT))
+
+
+def _period(problem: Problem, ray: Ray) -> float:
+    """About the t in which the fastest crossing's phase turns once."""
     frequency = max(problem.highest_frequency, problem.core.delayed_scale)
-    return _PERIODS * 2 * np.pi / (frequency * ray.direction.max())
+    return 2 * np.pi / (frequency * ray.direction.max())
 
 
-def _unproved(ray: Ray, subject: str, obstacle: str) -> Ray:
-    text = f"{subject} is not proved, as {obstacle}"
-    return replace(ray, unproved=text).doubting((text,))
+def _failure(subject: str, obstacle: str) -> _Finding:
+    return _Finding(unproved=f"{subject} is not proved, as {obstacle}", is_doubt=True)
 
 
-def _cut_short(ray: Ray, end: float, omega: float, change: int, margin: float | None = None) -> Ray:
-    """Stable up to `end`, which is a critical delay unless another `margin` is given."""
-    listed = slice(None if margin is None else 0)
-    return replace(
-        ray,
-        max_delay=end,
-        delays=np.array([end])[listed],
-        omega=np.array([omega])[listed],
-        change=np.array([change])[listed],
-        stable_intervals=[(0.0, end)],
-        margin=end if margin is None else margin,
-        unstable_after_zero=0,
-        exhaustive=bool(np.isinf(end)),
-        doubts=(MISSED, _CUT_SHORT, *ray.doubts),
-    )
-
-
-def _withdrawn(ray: Ray) -> Ray:
-    """Without the stretches that a count has refuted; a margin that the core has seen stays."""
-    keeps_margin = ray.unstable_at_zero == 0 and 0 not in ray.delays and ray.margin > 0
-    return replace(
-        ray,
-        stable_intervals=ray.stable_intervals[:1] if keeps_margin else [],
-        margin=ray.margin if keeps_margin else 0.0,
-        exhaustive=False,
-        doubts=(_WRONG_COUNT, *ray.doubts),
-    )
+def _with(findings: list[_Finding], ray: Ray) -> Ray:
+    """The ray with all that they assume and lack."""
+    assumed = [text for found in findings for text in found.assumptions] or ray.assumptions
+    unproved = " ".join(found.unproved for found in findings if found.unproved)
+    ray = replace(ray, assumptions=tuple(dict.fromkeys(assumed)), unproved=unproved)
+    return ray.doubting((unproved,)) if any(found.is_doubt for found in findings) else ray

@@ -45,11 +45,10 @@ class Worked(NamedTuple):
 
 def carry_out(zones: Sequence[Zone], look: Look | None, order: Order) -> Worked:
     """What a worker does."""
-    zone = zones[order.task.zone]
-    task, spent, tested = work(zone, order.task, order.seconds, order.depth_first)
+    task, spent, tested = work(zones, order.task, order.seconds, order.depth_first)
     found = None
     if look is not None and order.looks and len(task.cells.stuck):
-        found = look(suspects_in(zone, task.cells))
+        found = look(suspects_in(zones[task.zone], task.cells))
     return Worked(task, spent, tested, found)
 
 

@@ -1,5 +1,6 @@
 """Hand a model to the core, with all the hints that the search has."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -44,7 +45,7 @@ def hints_for(problem: Problem, permanent: np.ndarray) -> Hints:
 
 
 def _detours(
-    permanent: np.ndarray, unstable: np.ndarray, error: float, loops: list[Loop]
+    permanent: np.ndarray, unstable: np.ndarray, error: float, loops: Sequence[Loop]
 ) -> list[tuple[float, float]]:
     """The smallest on which det M has at most this error, round the roots that the loops may have.
 

@@ -159,7 +159,7 @@ class Proof:
     def work(self, seconds: float) -> None:
         """Spend up to about so long on each zone that is open."""
         for task in self._workable():
-            worked, spent, _ = work(self.cover.zones[task.zone], task, seconds, False)
+            worked, spent, _ = work(self.cover.zones, task, seconds, False)
             self.cover.accept(worked)
             self._spend(spent)
 
