@@ -17,6 +17,7 @@ _FULL = 0.1  # the share of nonzero entries from which dense factors are quicker
 def sparse_lu(matrix: Matrix) -> Any:
     """Factors with SuperLU's `solve`. Raises `LinAlgError` if the matrix is exactly singular.
 
+    Raises `MemoryError` if they do not fit.
     Where the diagonal can supply the pivots, as in a diffusion, an ordering for symmetric patterns
     halves the fill. Elsewhere exchanges of rows would ruin that ordering.
     """
@@ -24,18 +25,35 @@ def sparse_lu(matrix: Matrix) -> Any:
     if matrix.nnz > _FULL * matrix.shape[0] ** 2:
         return _DenseFactors(matrix.toarray())
     largest = abs(matrix).max(axis=0).toarray().ravel()
-    try:
-        if (np.abs(matrix.diagonal()) >= largest).all():
-            return symmetric_lu(matrix, _LEAST_PIVOT)
-        return splu(matrix)
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(str(error)) from None
+    if (np.abs(matrix.diagonal()) >= largest).all():
+        return symmetric_lu(matrix, _LEAST_PIVOT)
+    return _superlu(matrix)
 
 
 def symmetric_lu(matrix: Matrix, least_pivot: float) -> Any:
     """Factors that pivot on the diagonal, unless it is below `least_pivot` of its column."""
-    options = {"SymmetricMode": True}
-    return splu(sp.csc_array(matrix), "MMD_AT_PLUS_A", least_pivot, options=options)
+    return _superlu(
+        sp.csc_array(matrix),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=least_pivot,
+        options={"SymmetricMode": True},
+    )
+
+
+def _superlu(matrix: Matrix, **options: Any) -> Any:
+    """scipy raises `RuntimeError` for a zero pivot and for a failed allocation alike."""
+    try:
+        return splu(matrix, **options)
+    except RuntimeError as error:
+        text = str(error).lower()
+        if "singular" in text:
+            raise np.linalg.LinAlgError("the matrix is exactly singular") from None
+        if "alloc" in text or "memory" in text:
+            raise MemoryError(
+                f"the sparse LU factors of a matrix with {matrix.shape[0]:,} rows do not fit in "
+                "memory; use a coarser mesh, or a machine with more memory."
+            ) from error
+        raise
 
 
 def balancing_units(factors: Any, E: Matrix) -> np.ndarray:

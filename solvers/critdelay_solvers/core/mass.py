@@ -20,11 +20,11 @@ def would_fill(E: Matrix) -> bool:
 
 def check_regular(E: Matrix, label: str) -> None:
     """Refuse a sparse E that is singular, without dividing by it."""
-    from scipy.sparse.linalg import splu
+    from critdelay_solvers.sparse_lu import sparse_lu
 
     try:
-        splu(E.tocsc())
-    except RuntimeError:
+        sparse_lu(E)
+    except np.linalg.LinAlgError:
         raise _singular(label) from None
 
 

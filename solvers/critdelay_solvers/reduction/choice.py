@@ -1,14 +1,13 @@
 """Which reduction suits a system."""
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.reduction.dissipative import project_dissipative
 from critdelay_solvers.reduction.loop import loop_of
 from critdelay_solvers.reduction.low_rank import project_loop
 from critdelay_solvers.reduction.projection import NoProjectionError, Projection
+from critdelay_solvers.sparse_balancing import balanced, blocks_of
 
 
 def project(full: Model, only_bounded: bool = False) -> Projection:
@@ -20,6 +19,7 @@ def project(full: Model, only_bounded: bool = False) -> Projection:
         raise NoProjectionError(
             "it is neutral; pass the delayed derivative through a fast first-order filter"
         )
+    full = in_balanced_states(full)
     reasons = []
     for reduction in [project_dissipative] if only_bounded else [_low_rank, project_dissipative]:
         try:
@@ -33,14 +33,16 @@ def project(full: Model, only_bounded: bool = False) -> Projection:
     raise NoProjectionError(with_remedy[0] if with_remedy else ", and ".join(reasons))
 
 
+def in_balanced_states(model: Model) -> Model:
+    """A sparse model with the same roots, in which the units of the states no longer show."""
+    A, H, E = balanced(model.A, model.H, model.E)
+    return Model.of(A, H, model.lags, E)
+
+
 def largest_block(full: Model) -> int:
     """The states in the largest diagonal block that reordering them reveals."""
-    labels = connected_components(sp.csr_array(full.A[0]), connection="strong")[1]
-    if not labels.any():
-        return full.n
     others = [*([] if full.H is None else full.H), *([] if full.E is None else [full.E])]
-    links = sum(abs(sp.csr_array(M)) for M in [*full.A, *others])
-    return int(np.bincount(connected_components(links, connection="strong")[1]).max())
+    return int(np.bincount(blocks_of([*full.A, *others])).max())
 
 
 def _low_rank(full: Model) -> Projection:

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
+from critdelay_solvers import accurate
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.matrices import Matrix
 from critdelay_solvers.reduction.projection import MOST_STATES, NoProjectionError
@@ -28,15 +29,16 @@ _MOST_REFINEMENTS = 4
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """The sparse E and A0, and the factors B (n, r) and C (r, n)."""
+    """The sparse E and A0, and the factors B (n, r) and C (r, n), in balanced states."""
 
+    model: Model
+    """The system in those states."""
     E: Matrix
     A0: Matrix
     B: np.ndarray
     C: np.ndarray
     term: np.ndarray
     """For each of the r channels, the 0-based delayed term that it belongs to."""
-    terms: int
 
     @property
     def n(self) -> int:
@@ -48,7 +50,7 @@ class Loop:
 
     def split(self, B: np.ndarray, C: np.ndarray) -> list[np.ndarray]:
         """Bj Cj for each delayed term, from any B and C with these channels."""
-        return [B[:, self.term == j] @ C[self.term == j] for j in range(self.terms)]
+        return [B[:, self.term == j] @ C[self.term == j] for j in range(self.model.terms)]
 
     def gain(self, G: np.ndarray) -> np.ndarray:
         """For a stack of G, a bound on the spectral radius of G Z over all phases.
@@ -63,7 +65,7 @@ class Loop:
 
 
 def loop_of(model: Model) -> Loop:
-    """The loop of a retarded model. Raises `NoProjectionError` unless it has few channels."""
+    """The loop of a balanced retarded model. Raises `NoProjectionError` if it has many channels."""
     most = min(model.n, MOST_STATES) // _STATES_A_CHANNEL
     inputs, outputs = [], []
     term: list[int] = []
@@ -80,7 +82,7 @@ def loop_of(model: Model) -> Loop:
         raise NoProjectionError("its delayed terms are all zero")
     E = sp.eye_array(model.n) if model.E is None else model.E
     factors = np.hstack(inputs), np.vstack(outputs)
-    return Loop(sp.csr_array(E), sp.csr_array(model.A[0]), *factors, np.array(term), model.terms)
+    return Loop(model, sp.csr_array(E), sp.csr_array(model.A[0]), *factors, np.array(term))
 
 
 class Shifted:
@@ -124,13 +126,8 @@ class Shifted:
 
     def _correction(self, loads: np.ndarray, X: np.ndarray) -> np.ndarray:
         """A step of iterative refinement. A stiffness matrix cancels most of a double's digits."""
-        E, A0 = self._extended
-        X = X.astype(np.longdouble)
-        return self._factors.solve((loads - self.shift * (E @ X) + A0 @ X).astype(float))
-
-    @cached_property
-    def _extended(self) -> tuple[Matrix, Matrix]:
-        return self.loop.E.astype(np.longdouble), self.loop.A0.astype(np.longdouble)
+        stiffness = accurate.product(self.loop.A0, X)
+        return self._factors.solve(loads - self.shift * (self.loop.E @ X) + stiffness)
 
     def _solve_errors(self) -> list[float]:
         """The relative error of a solve after 0, 1, .. refinements, as long as they are needed."""

@@ -7,10 +7,10 @@ by the unstable poles alone, at all delays. Both conditions are checked at sampl
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.reduction.band import band_model
 from critdelay_solvers.reduction.loop import SHARE, Loop
@@ -112,8 +112,7 @@ def _balanced_truncations(fine: Response, band: np.ndarray) -> Iterator[Response
     for size in sorted({int((sigma > 10.0**-d * sigma[0]).sum()) for d in _HANKEL_DIGITS}):
         V = right @ Vh[:size].T / np.sqrt(sigma[:size])
         W = left @ U[:, :size] / np.sqrt(sigma[:size])
-        with suppress(np.linalg.LinAlgError):
-            yield fine.projected(V, np.linalg.solve(W.T @ V, W.T))
+        yield fine.projected(V, guarded.solve(W.T @ V, W.T))
 
 
 def _model(full: Model, loop: Loop, response: Response) -> Model:

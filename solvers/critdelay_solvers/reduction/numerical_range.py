@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from critdelay_solvers.core.mass import is_diagonal
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.matrices import Matrix
 from critdelay_solvers.reduction.projection import NoProjectionError
+from critdelay_solvers.sparse_balancing import symmetrising_logs
 from critdelay_solvers.sparse_lu import symmetric_lu
 from critdelay_solvers.tolerances import GENERIC, ROUNDING
 
@@ -51,14 +51,13 @@ def weighted(model: Model) -> Weighted:
     """With a diagonal E, the weights also make A0 as symmetric as they can."""
     A = [sp.csr_array(M) for M in model.A]
     E = sp.eye_array(model.n, format="csr") if model.E is None else sp.csr_array(model.E)
-    if not is_diagonal(E):
-        if abs(E - E.T).max() > _SYMMETRIC * abs(E).max() or _inertia(E)[1] < model.n:
-            raise NoProjectionError("its mass matrix is not symmetric and positive definite")
-        return Weighted(E, A, np.ones(model.n))
-    signs = np.sign(E.diagonal())
-    weights = signs * _symmetrising_weights(A[0])
+    is_lumped = is_diagonal(E)
+    weights = np.sign(E.diagonal()) * _symmetrising_weights(A[0] if is_lumped else E, E)
     scaling = sp.diags_array(weights)
-    return Weighted(scaling @ E, [scaling @ M for M in A], weights)
+    E = scaling @ E
+    if not is_lumped and not _is_positive_definite(E):
+        raise NoProjectionError("its mass matrix is not symmetric and positive definite")
+    return Weighted(E, [scaling @ M for M in A], weights)
 
 
 def slow_modes(system: Weighted, most: int) -> SlowModes:
@@ -92,7 +91,7 @@ def _inertia(S: Matrix) -> tuple[Matrix, int]:
     unstable = NoProjectionError("its symmetric part has no stable triangular factors")
     try:
         factors = symmetric_lu(S, 0.0)
-    except RuntimeError:
+    except np.linalg.LinAlgError:
         raise unstable from None
     # In units of its diagonal, so that the rows' weights do not hide an error.
     units = np.sqrt(abs(S).sum(axis=1))
@@ -104,25 +103,21 @@ def _inertia(S: Matrix) -> tuple[Matrix, int]:
     return factors, int((factors.U.diagonal() > 0).sum())
 
 
-def _symmetrising_weights(A: Matrix) -> np.ndarray:
-    """w > 0 with w_i |a_ij| = w_j |a_ji| along a spanning forest; all 1 if those range too widely.
+def _is_positive_definite(E: Matrix) -> bool:
+    if not E.diagonal().all() or abs(E - E.T).max() > _SYMMETRIC * abs(E).max():
+        return False
+    return _inertia(E)[1] == E.shape[0]
 
-    They undo the asymmetry of boundary rows, uneven meshes and moderate convection.
+
+def _symmetrising_weights(M: Matrix, E: Matrix) -> np.ndarray:
+    """w > 0 with w_i |m_ij| = w_j |m_ji| along a spanning forest; all 1 if those range too widely.
+
+    They undo the asymmetry of boundary rows, uneven meshes and moderate convection. The states
+    are balanced, so each tree gets the same weighted mass, in the geometric mean.
     """
-    size, n = abs(A), A.shape[0]
-    if (size != size.T).nnz == 0:
-        return np.ones(n)
-    mutual = size.multiply(size.T)
-    mutual.eliminate_zeros()
-    labels = connected_components(mutual)[1]
-    _, roots, members = np.unique(labels, return_index=True, return_counts=True)
-    logarithm = np.zeros(n)
-    for root in roots[members > 1]:
-        order, parents = breadth_first_order(mutual, root)
-        children, parents = order[1:], parents[order[1:]]
-        steps = np.log(size[parents, children] / size[children, parents])
-        for child, parent, step in zip(children, parents, steps, strict=True):
-            logarithm[child] = logarithm[parent] + step
-    if np.ptp(logarithm) > _WIDEST_WEIGHTS:
-        return np.ones(n)
-    return np.exp(logarithm - logarithm.max())
+    x, trees = symmetrising_logs(M)
+    if 2 * np.ptp(x) > _WIDEST_WEIGHTS or not E.diagonal().all():
+        return np.ones(len(x))
+    log_mass = np.bincount(trees, np.log(np.abs(E.diagonal()))) / np.bincount(trees)
+    logs = -2 * x - log_mass[trees]
+    return np.exp(logs - logs.max())

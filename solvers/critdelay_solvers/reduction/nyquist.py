@@ -10,6 +10,7 @@ need not be followed. Unlike those of `counting.winding`, the steps are sampled 
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.batching import expand
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.reduction.loop import SHARE, Shifted, loop_of
@@ -61,7 +62,7 @@ class Nyquist:
         first, last = (self._return_difference(omega, lags) for omega in (low, low + length))
         turn = 0.0
         for _ in range(_HALVINGS):
-            change = np.linalg.solve(first, last - first)
+            change = guarded.solve(first, last - first)
             done = np.linalg.norm(change, axis=(1, 2)) <= _CONTRACTION
             turn += np.angle(1 + np.linalg.eigvals(change[done])).sum()
             if done.all():

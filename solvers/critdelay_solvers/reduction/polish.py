@@ -3,8 +3,10 @@
 import numpy as np
 import scipy.sparse as sp
 
+from critdelay_solvers import accurate
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.matrices import Matrix
+from critdelay_solvers.reduction.choice import in_balanced_states
 from critdelay_solvers.reduction.loop import Loop
 from critdelay_solvers.sparse_lu import sparse_lu
 from critdelay_solvers.tolerances import EPS
@@ -20,6 +22,7 @@ def root_near(
     With approximate null vectors, M v = 0 = w^T M, the step -w^T M v / w^T M' v has an error of
     second order in theirs. So one sparse LU is enough, even where it keeps few digits.
     """
+    full = in_balanced_states(full) if loop is None else loop.model
     E = sp.eye_array(full.n, format="csr") if full.E is None else sp.csr_array(full.E)
     A = [sp.csr_array(M) for M in full.A]
     s, lags = 1j * omega, full.lags.at(delays)
@@ -32,7 +35,7 @@ def root_near(
     mass = w @ (E @ v)
     delayed = z * np.array([w @ (M @ v.real + 1j * (M @ v.imag)) for M in A[1:]])
     # A stiffness matrix cancels most of a double's digits.
-    stiffness = complex(w @ (A[0].astype(np.longdouble) @ v.astype(np.clongdouble)))
+    stiffness = w @ accurate.product(A[0], v[:, None])[:, 0]
     slope = mass + lags @ delayed
     return s - (s * mass - stiffness - delayed.sum()) / slope, -s * (lags @ delayed) / slope
 

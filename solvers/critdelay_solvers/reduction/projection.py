@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.batching import adjoint, batches
 from critdelay_solvers.core.lags import Lags
 from critdelay_solvers.core.model import Model
@@ -80,15 +81,16 @@ class Projection:
     doubts: tuple[str, ...] = ()
 
     def residual(self, phases: np.ndarray, omega: np.ndarray) -> np.ndarray:
-        """The backward error of each crossing in the full system."""
+        """The backward error of each crossing in the full system, in balanced states."""
         found = np.empty(len(omega))
         start = np.exp(1j * np.arange(self.fine.n).reshape(1, -1, 1) ** 2.0)
         for rows in batches(len(omega), self.images.A.size):
             s = 1j * omega[rows]
             M = self.fine.on_torus(s + EPS * self.fine.scale, phases[rows])
             # A step of inverse iteration with M^H M gives the vector of least residual.
-            y = np.linalg.solve(M, np.linalg.solve(adjoint(M), start))[..., 0]
-            found[rows] = self.images.backward_error(s, self.fine.exponentials(phases[rows]), y)
+            y = guarded.solve(M, guarded.solve(adjoint(M), start))[..., 0]
+            z = self.fine.exponentials(phases[rows]) * np.exp(-s[:, None] * self.fine.lags.c)
+            found[rows] = self.images.backward_error(s, z, y)
         return found
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
+from critdelay_solvers import guarded
 from critdelay_solvers.batching import batches
 from critdelay_solvers.tolerances import EPS
 
@@ -33,8 +34,8 @@ class Response:
 
     def state_space(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A, B and C with G(s) = C (s I - A)^-1 B, in the same states."""
-        inverse = np.linalg.inv(self.T)
-        return self.shift * np.eye(self.size) - inverse, np.linalg.solve(self.T, self.b), self.C
+        inverse = guarded.inverse(self.T)
+        return self.shift * np.eye(self.size) - inverse, guarded.solve(self.T, self.b), self.C
 
     @cached_property
     def poles(self) -> np.ndarray:
