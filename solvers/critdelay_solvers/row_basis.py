@@ -13,12 +13,12 @@ _ROUNDING = 1e-14  # of the largest singular value; sums of thousands of product
 
 
 def row_basis(matrix: Matrix) -> Matrix:
-    """The basis as a sparse matrix. A large one of high rank gets a unit row for each column."""
+    """The basis as a sparse matrix. Full rank, or high rank in a large one, gives unit rows."""
     matrix = sp.csr_array(matrix)
     rows, columns = _used(matrix)
     small = min(len(rows), len(columns)) <= _LARGEST_DENSE
     basis = low_rank_rows(matrix, _LARGEST_DENSE if small else _COMPRESSED_RANK)
-    if basis is None:
+    if basis is None or basis.shape[0] == len(columns):
         return sp.eye_array(matrix.shape[1], format="csr")[columns]
     return basis
 

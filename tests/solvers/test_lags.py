@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import critdelay as cd
 from critdelay_solvers.lines import solve
+from reference.planted import in_units
 from reference.systems import backward_error, counts_by_roots, random_system, same_crossings
 
 pytestmark = pytest.mark.filterwarnings("error::critdelay.CritdelayWarning")
@@ -101,3 +103,51 @@ def test_strong_stability_allows_only_errors_in_the_free_delays():
     assert ray.strongly_stable and ray.margin > 1
     with pytest.warns(cd.CritdelayWarning, match="not strongly stable"):
         assert not cd.margin(cd.DelaySystem(A, H), (1, 2), 3).strongly_stable
+
+
+@pytest.mark.parametrize("unit", [1, 1e4, 1e8, 1e-30])
+def test_a_constant_lag_delays_every_state_in_any_units(unit):
+    plant = cd.DelaySystem([-np.eye(2), [[0, 2 * unit], [-2 / unit, 0]]], lags=["h + 0.25"])
+    assert cd.margin(plant).margin == pytest.approx(np.pi / (6 * np.sqrt(3)) - 0.25, rel=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_constant_lag_shortens_the_margin_by_itself_in_any_units(seed):
+    rng = np.random.default_rng(seed)
+    cycle = np.roll(np.diag(rng.uniform(2, 3, 4)), 1, 0) * [1, 1, 1, -1]
+    matrices = [-np.diag(rng.uniform(1.8, 2, 4)), cycle]
+    free = cd.margin(cd.DelaySystem(matrices)).margin
+    scaled = in_units(matrices, 10.0 ** rng.uniform(-12, 12, 4))
+    plant = cd.DelaySystem(scaled, lags=[f"h + {free / 2!r}"])
+    assert cd.margin(plant).margin == pytest.approx(free / 2, rel=1e-9)
+
+
+@pytest.mark.parametrize("n", [60, 3000])
+def test_a_rod_is_reduced_before_its_constant_lag_gets_states(n):
+    difference = sp.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(n - 1, n))
+    matrices = [-(n**2) * difference.T @ difference, -2 * sp.eye_array(n)]
+    plant = cd.DelaySystem(matrices, lags=["h + 0.5"])
+    assert cd.margin(plant).margin == pytest.approx(np.pi / 4 - 0.5, rel=1e-10)
+
+
+@pytest.mark.parametrize("growth", [-0.5, 0.5])
+def test_a_network_is_split_before_its_constant_lag_gets_states(growth):
+    ring = np.roll(np.eye(60), 1, 0)
+    matrices = [np.full((60, 60), growth / 60), ring + ring.T - 2 * np.eye(60)]
+    ray = cd.margin(cd.DelaySystem(matrices, lags=["h + 0.25"]), max_delay=0.2)
+    assert ray.delays[0] == pytest.approx(np.pi / 8 - 0.25, rel=1e-10)
+    assert ray.unstable_at_zero == (growth > 0)
+
+
+@pytest.mark.parametrize(("excess", "constant"), [(1e-5, 600), (1e-7, 6321), (1e-8, 20_000)])
+def test_a_constant_lag_far_longer_than_the_plants_time_keeps_its_digits(excess, constant):
+    gain = 1 + excess
+    omega = np.sqrt((gain - 1) * (gain + 1))
+    plant = cd.DelaySystem([-1, -gain], lags=[f"h + {constant}"])
+    exact = (np.pi - np.arctan(omega)) / omega
+    assert cd.margin(plant).margin + constant == pytest.approx(exact, rel=1e-6)
+
+
+def test_a_constant_lag_of_too_many_periods_is_refused():
+    with pytest.raises(cd.InputError, match=r"spans [\d,.]+ periods"):
+        cd.margin(cd.DelaySystem([-1, -2], lags=["h + 5000"]))

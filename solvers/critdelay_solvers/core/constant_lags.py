@@ -5,9 +5,10 @@ Like the lag, it is stable and has modulus 1 on the axis, and outside the band n
 so the critical delays and the root counts are those of the true system.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from critdelay_solvers.core.lags import Lags
 from critdelay_solvers.core.mass import is_diagonal
@@ -15,29 +16,52 @@ from critdelay_solvers.core.model import Model
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.matrices import Matrix, to_sparse
 from critdelay_solvers.row_basis import row_basis
-from critdelay_solvers.tolerances import ROUNDING
+from critdelay_solvers.sparse_balancing import System, balanced, blocks_of
+from critdelay_solvers.tolerances import LARGEST_DENSE, ROUNDING
 
 _ACCURACY = 1e-13  # radians; a tenth of the backward error that a crossing may have
-_MOST_STATES = 400  # that are added in all; a line costs at least their cube
+_MOST_STATES = 400  # that are added to one block; a line costs at least their cube
+_LONG = 10.0  # times the rate of a lag's states; a faster signal's derivative would cost digits
+_MOST_ENTRIES = 10**8  # in the dynamics of the added states: about a gigabyte
 
 
-def absorb_constants(model: Model, band: float) -> Model:
+class TooManyStatesError(InputError):
+    """The states that would stand for the constant lags are too many."""
+
+
+class _States(NamedTuple):
+    """The new states, which follow the n old ones. Each matrix has a column for both kinds."""
+
+    dynamics: Matrix
+    """Their rows of A0, below n rows of zeros."""
+    drive: Matrix
+    """Likewise, the part of the mass matrix by which x' drives them."""
+    reads: list[Matrix]
+    """For each term, the n rows that give x(t - c), as far as it is read."""
+
+
+def absorb_constants(model: Model, band: float, is_solved: bool = True) -> Model:
     """A sparse model without constant lags that has the same crossings up to the frequency `band`.
+
+    Unless it `is_solved`, a reduced model stands in for it, and only memory limits its size.
 
     For each constant c, what the terms read, y = C x, drives states xi' = F xi - e1 y', and then
     y(t - c) = y + out xi. Being driven by x', they rest where x does: a root at s = 0 stays exact.
+    Where y is far faster than xi, its derivative would cancel most digits of their equation. Then
+    the states are eta = xi + e1 y, with eta' = F (eta - e1 y).
     Terms whose lag is only a constant join A0 and E.
     """
     if model.E is not None and is_diagonal(model.E):
         model = model.divided()
-    A, H, labels = _uncoupled(model)
-    dynamics, drive, reads = _pade_states(A[1:], H, model.lags, labels, band)
+    system = balanced(model.A, model.H, model.E)
+    A, H = system.A, system.H or [sp.csr_array((model.n, model.n))] * model.terms
+    dynamics, drive, reads = _pade_states(system, model.lags, band, is_solved)
     size = drive.shape[0]
     delayed = [_padded(M @ read, size) for M, read in zip(A[1:], reads, strict=True)]
     neutral = [_padded(M @ read, size) for M, read in zip(H, reads, strict=True)]
     free = model.lags.K.sum(axis=1) > 0
-    A0 = _exact_sum([sp.block_diag([A[0], *dynamics], "csr"), *_picked(delayed, ~free)])
-    mass = _exact_sum([_mass(model, size) + drive, *_picked(neutral, ~free)])
+    A0 = _exact_sum([_padded(A[0], size), dynamics, *_picked(delayed, ~free)])
+    mass = _exact_sum([_mass(system.E, size) + drive, *_picked(neutral, ~free)])
     A, H = [A0, *_picked(delayed, free)], _picked(neutral, free)
     lags = Lags(model.lags.K[free], np.zeros(free.sum()))
     if model.E is not None or any(M.nnz for M in _picked(neutral, ~free)):
@@ -48,76 +72,66 @@ def absorb_constants(model: Model, band: float) -> Model:
     return Model.of(A, H if any(M.nnz for M in H) else None, lags)
 
 
-def _pade_states(
-    delayed: list[Matrix], neutral: list[Matrix], lags: Lags, labels: np.ndarray, band: float
-) -> tuple[list[Matrix], Matrix, list[Matrix]]:
-    """The new states xi, which follow the n old ones.
-
-    Returns the diagonal blocks F of their dynamics; the part of the mass matrix by which x' drives
-    them; and for each term the n rows that give x(t - c), as far as it is read, from (x, xi).
-    """
-    n = len(labels)
-    dynamics: list[Matrix] = []
-    drives: list[Matrix] = [sp.csr_array((n, n))]
-    outputs: list[list[Matrix]] = [[sp.eye_array(n)] for _ in delayed]
+def _pade_states(system: System, lags: Lags, band: float, is_solved: bool) -> _States:
+    n, labels = system.A[0].shape[0], blocks_of(system.matrices)
+    rates = sum(abs(M).sum(axis=1) for M in system.A) / system.masses
+    none = sp.csr_array((n, n))
+    blocks, by_value, by_slope = [none], [none], [none]
+    outputs: list[list[Matrix]] = [[sp.eye_array(n)] for _ in lags.c]
+    by_block = np.zeros(labels.max() + 1, int)
     for constant in np.unique(lags.c[lags.c > 0]):
         F, out = _pade(constant, band)
-        C = _reads(*_sums(delayed, neutral, lags, lags.c == constant), labels)
+        C = _reads(_sums(system, lags, lags.c == constant), labels)
         added = len(F) * C.shape[0]
-        _check_size(constant, band, sum(M.shape[0] for M in dynamics) + added)
         if not added:
             continue
-        dynamics.append(sp.kron(F, sp.eye_array(C.shape[0])))
-        drives.append(sp.kron(np.eye(len(F), 1), C))
-        for own, blocks in zip(lags.c, outputs, strict=True):
-            blocks.append(sp.kron(out[None], C.T) if own == constant else sp.csr_array((n, added)))
-    drive = sp.vstack(drives)
-    return dynamics, _padded(drive, drive.shape[0]), [sp.hstack(row, "csr") for row in outputs]
+        first_read = C.indices[C.indptr[:-1]]
+        by_block += len(F) * np.bincount(labels[first_read], minlength=len(by_block))
+        too_slow = by_block.max() > _MOST_STATES or by_block.sum() > LARGEST_DENSE
+        if (is_solved and too_slow) or len(F) > _MOST_STATES or len(F) * added > _MOST_ENTRIES:
+            raise _too_many(constant, band, C.shape[0])
+        blocks.append(sp.kron(F, sp.eye_array(C.shape[0])))
+        unused = sp.csr_array((added, n))
+        if rates[C.indices].max() > _LONG * np.abs(F[:, 0]).max():
+            by_value.append(sp.kron(-F[:, :1], C))
+            by_slope.append(unused)
+            direct = 1 - out[0]
+        else:
+            by_value.append(unused)
+            by_slope.append(sp.kron(np.eye(len(F), 1), C))
+            direct = 1.0
+        for own, row in zip(lags.c, outputs, strict=True):
+            if own == constant:
+                row[0] = direct * row[0]
+                row.append(sp.kron(out[None], C.T))
+            else:
+                row.append(unused.T)
+    dynamics = sp.block_diag(blocks, "csr")
+    inputs, drive = (_padded(sp.vstack(rows), dynamics.shape[0]) for rows in (by_value, by_slope))
+    return _States(dynamics + inputs, drive, [sp.hstack(row, "csr") for row in outputs])
 
 
-def _mass(model: Model, size: int) -> Matrix:
-    """The model's E, continued by the identity."""
-    if model.E is None:
+def _mass(E: Matrix | None, size: int) -> Matrix:
+    """E, continued by the identity."""
+    if E is None:
         return sp.eye_array(size)
-    return sp.block_diag([model.E, sp.eye_array(size - model.n)], "csr")
+    return sp.block_diag([E, sp.eye_array(size - E.shape[0])], "csr")
 
 
-def _check_size(constant: float, band: float, states: int) -> None:
-    if states > _MOST_STATES:
-        raise InputError(
-            f"a fixed delay of {constant:g} spans {band * constant / 2 / np.pi:.0f} periods of the "
-            "fastest crossing, too many to hold; leave it free, and use `unstable_roots` on a grid."
-        )
+def _too_many(constant: float, band: float, signals: int) -> TooManyStatesError:
+    periods = band * constant / 2 / np.pi
+    where = f" in each of {signals:,} signals" if signals > 1 else ""
+    return TooManyStatesError(
+        f"a fixed delay of {constant:g} spans {periods:,.1f} periods of the fastest crossing"
+        f"{where}, too many to hold; leave it free, and use `unstable_roots` on a grid."
+    )
 
 
-def _uncoupled(model: Model) -> tuple[list[Matrix], list[Matrix], np.ndarray]:
-    """The A and the H without couplings that run one way only, and each state's block.
-
-    Those couplings move no root, but would tie a platoon's equal vehicles into one defective block.
-    """
-    A = [sp.csr_array(M) for M in model.A]
-    given = [(model.n, model.n)] * model.terms if model.H is None else model.H
-    H = [sp.csr_array(M) for M in given]
-    links = sum(map(abs, A + H)) + abs(_mass(model, model.n))
-    labels = connected_components(links, connection="strong")[1]
-
-    def within_blocks(M: Matrix) -> Matrix:
-        listed = M.tocoo()
-        listed.data = np.where(labels[listed.row] == labels[listed.col], listed.data, 0)
-        return to_sparse(listed)
-
-    return list(map(within_blocks, A)), list(map(within_blocks, H)), labels
-
-
-def _sums(
-    delayed: list[Matrix], neutral: list[Matrix], lags: Lags, chosen: np.ndarray
-) -> tuple[list[Matrix], list[Matrix]]:
+def _sums(system: System, lags: Lags, chosen: np.ndarray) -> list[Matrix]:
     """Of the chosen terms, the sums of those with equal lags: what cancels need not be delayed."""
     alike = [chosen & (row == lags.K).all(axis=1) for row in np.unique(lags.K[chosen], axis=0)]
-    return (
-        [_exact_sum(_picked(delayed, terms)) for terms in alike],
-        [_exact_sum(_picked(neutral, terms)) for terms in alike],
-    )
+    kinds = [system.A[1:], system.H] if system.H else [system.A[1:]]
+    return [_exact_sum(_picked(kind, terms)) for kind in kinds for terms in alike]
 
 
 def _picked(matrices: list[Matrix], mask: np.ndarray) -> list[Matrix]:
@@ -131,21 +145,26 @@ def _exact_sum(terms: list[Matrix]) -> Matrix:
     return to_sparse(total.multiply(abs(total) > ROUNDING * size))
 
 
-def _reads(delayed: list[Matrix], neutral: list[Matrix], labels: np.ndarray) -> Matrix:
-    """Orthonormal rows that span those of all the matrices, each within one block."""
-    scaled = [M / (abs(M).max() or 1) for M in delayed + neutral]
-    rows = sp.vstack(scaled, "csr")
-    row_labels = np.tile(labels, len(scaled))
-    none = sp.csr_array((0, len(labels)))
-    used = np.unique(row_labels[rows.nonzero()[0]])
-    return sp.vstack([none, *(row_basis(rows[row_labels == label]) for label in used)], "csr")
+def _reads(matrices: list[Matrix], labels: np.ndarray) -> Matrix:
+    """Orthonormal rows that span those of all the matrices, each within one block.
+
+    Each row counts at its own size, so that a fast equation does not hide what a slow one reads.
+    """
+    rows = sp.vstack(matrices, "csr")
+    sizes = abs(rows).max(axis=1).toarray().ravel()
+    used = np.flatnonzero(sizes)
+    rows = sp.diags_array(1 / sizes[used]) @ rows[used]
+    row_labels = np.tile(labels, len(matrices))[used]
+    bases = [row_basis(rows[row_labels == label]) for label in np.unique(row_labels)]
+    return sp.vstack([sp.csr_array((0, len(labels))), *bases], "csr")
 
 
 def _pade(lag: float, band: float) -> tuple[np.ndarray, np.ndarray]:
     """F and out with exp(-s lag) = 1 - s out (s I - F)^-1 e1 for s up to i band.
 
     With x = s lag / 2, Lambert's continued fraction for tanh x gives
-    exp(-2x) = 1 - 2x e1^T (I + x G)^-1 e1, with G tridiagonal and well conditioned.
+    exp(-2x) = 1 - 2x e1^T (I + x G)^-1 e1, with G tridiagonal and well conditioned. Neither
+    solve can be singular: det G > 0, and the approximant has its poles left of the axis.
     """
     x = 0.5j * band * lag
     allowed = max(_ACCURACY, ROUNDING * abs(x))

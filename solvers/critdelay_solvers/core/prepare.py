@@ -1,7 +1,12 @@
 """From the user's model to a problem: absorb constant lags, reduce the order, and split."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+import scipy.linalg
+
+from critdelay_solvers.core.lags import Lags
 from critdelay_solvers.core.mass import would_fill
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.core.problem import Problem
@@ -20,22 +25,58 @@ def prepare(given: Model, freed: Problem | None = None) -> Problem:
 
     `freed` is the problem in which the constant lags are free delays, if the caller has it.
     """
-    model, freed_radius = given, 0.0
-    if given.lags.c.any() or not given.lags.K.any(axis=1).all():
-        from critdelay_solvers.core.constant_lags import absorb_constants
+    if not given.lags.c.any() and given.lags.K.any(axis=1).all():
+        return _prepared(given, given, _projection(given))
+    from critdelay_solvers.core.constant_lags import TooManyStatesError, absorb_constants
 
-        if freed is None and given.lags.c.any():
-            freed = _prepared(given, model.with_lags(given.lags.with_constants_freed()))
-        band = freed.highest_frequency if freed and freed.strongly_stable else 0.0
-        model = absorb_constants(model, band)
-        freed_radius = freed.difference_radius if freed else 0.0
-    return _prepared(given, model, freed_radius)
+    # The models of a problem that has constants of its own no longer have the terms of this one.
+    if given.lags.c.any() and (freed is None or freed.given.lags.c.any()):
+        model = given.with_lags(given.lags.with_constants_freed())
+        freed = _prepared(model, model, _projection(model))
+    band = freed.highest_frequency if freed and freed.strongly_stable else 0.0
+    radius = freed.difference_radius if freed else 0.0
+    reduced = freed.projection if freed and given.lags.c.any() else None
+    if reduced is not None and reduced.loop is None:
+        # Terms of high rank would need states for every node, so the reduction comes first.
+        projection = _absorbed(reduced, given.lags, band)
+        return _prepared(given, absorb_constants(given, band, is_solved=False), projection, radius)
+    try:
+        model = absorb_constants(given, band)
+    except TooManyStatesError:
+        if freed is None or freed.projection is not None or freed.blocks.doubts:
+            raise
+        # Each block needs states only for its own signals.
+        model = absorb_constants(_as_blocks(freed).with_lags(given.lags), band)
+    return _prepared(given, model, _projection(model), radius)
 
 
-def _prepared(given: Model, model: Model, freed_radius: float = 0.0) -> Problem:
-    problem = Problem(given, model, _projection(model), freed_radius)
+def _prepared(
+    given: Model, model: Model, projection: "Projection | None", freed_radius: float = 0.0
+) -> Problem:
+    problem = Problem(given, model, projection, freed_radius)
     problem.core  # noqa: B018  (computed here once, not on every worker)
     return problem
+
+
+def _absorbed(projection: "Projection", lags: Lags, band: float) -> "Projection":
+    """The projection for these lags, from one in which their constants are free delays."""
+    from critdelay_solvers.core.constant_lags import absorb_constants
+
+    model, coarse = (
+        absorb_constants(small.with_lags(lags), band).dense()
+        for small in (projection.model, projection.coarse)
+    )
+    return replace(projection, fine=projection.fine.with_lags(lags), model=model, coarse=coarse)
+
+
+def _as_blocks(problem: Problem) -> Model:
+    """The moving blocks on one diagonal, followed by one or two states for each fixed root."""
+    core, fixed = problem.core, problem.blocks.fixed
+    real = [[[root.real]] for root in fixed[fixed.imag == 0]]
+    pairs = [[[s.real, s.imag], [-s.imag, s.real]] for s in fixed[fixed.imag > 0]]
+    stack = np.pad(core.stack, ((0, 0), (0, len(fixed)), (0, len(fixed))))
+    stack[0] = scipy.linalg.block_diag(core.A[0], *real, *pairs)
+    return core.like(stack)
 
 
 def _projection(model: Model) -> "Projection | None":
