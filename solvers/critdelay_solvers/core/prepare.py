@@ -1,4 +1,4 @@
-"""From the user's model to a problem: absorb constant lags, reduce the order, and split."""
+"""From the user's model to a problem: reduce the order, absorb constant lags, and split."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -21,7 +21,7 @@ _COARSER = "use a coarser mesh or fewer modes, with a few hundred states at most
 
 
 def prepare(given: Model, freed: Problem | None = None) -> Problem:
-    """Absorb constant lags, project a large system, and split off what no delay moves.
+    """Project a large system, absorb constant lags, and split off what no delay moves.
 
     `freed` is the problem in which the constant lags are free delays, if the caller has it.
     """
@@ -36,14 +36,14 @@ def prepare(given: Model, freed: Problem | None = None) -> Problem:
     band = freed.highest_frequency if freed and freed.strongly_stable else 0.0
     radius = freed.difference_radius if freed else 0.0
     reduced = freed.projection if freed and given.lags.c.any() else None
-    if reduced is not None and reduced.loop is None:
-        # Terms of high rank would need states for every node, so the reduction comes first.
+    if reduced is not None:
+        # The reduction holds for all phases, and leaves fewer signals to be delayed.
         projection = _absorbed(reduced, given.lags, band)
         return _prepared(given, absorb_constants(given, band, is_solved=False), projection, radius)
     try:
         model = absorb_constants(given, band)
     except TooManyStatesError:
-        if freed is None or freed.projection is not None or freed.blocks.doubts:
+        if freed is None or freed.blocks.doubts:
             raise
         # Each block needs states only for its own signals.
         model = absorb_constants(_as_blocks(freed).with_lags(given.lags), band)
@@ -66,7 +66,11 @@ def _absorbed(projection: "Projection", lags: Lags, band: float) -> "Projection"
         absorb_constants(small.with_lags(lags), band).dense()
         for small in (projection.model, projection.coarse)
     )
-    return replace(projection, fine=projection.fine.with_lags(lags), model=model, coarse=coarse)
+    loop = projection.loop
+    if loop is not None:
+        loop = replace(loop, model=loop.model.with_lags(lags))
+    fine = projection.fine.with_lags(lags)
+    return replace(projection, fine=fine, model=model, coarse=coarse, loop=loop)
 
 
 def _as_blocks(problem: Problem) -> Model:
