@@ -2,11 +2,15 @@ import json
 
 import numpy as np
 import pytest
+import scipy.linalg
+import scipy.optimize
+import scipy.sparse as sp
 from scipy.special import lambertw
 
 import critdelay as cd
 from critdelay.cli.main import main
 from critdelay_solvers.counting.winding import count_unstable
+from reference import planted
 from reference.cases import CASES, having, system
 from reference.systems import counts_by_roots, mixed, prepared, random_system
 
@@ -107,7 +111,9 @@ def test_roots_on_the_narrow_peak_of_a_neutral_system_are_found(gain):
 
 
 def test_an_empty_list_of_roots_is_explained():
-    with pytest.warns(cd.CritdelayWarning, match="no root has Re s >= 0, and none is listed"):
+    with pytest.warns(
+        cd.CritdelayWarning, match=r"no root has Re s >= -0.0\d+, and none is listed"
+    ):
         assert not len(cd.roots(cd.DelaySystem([-1, -0.2], [0.95]), 1))
 
 
@@ -202,3 +208,76 @@ def test_equal_blocks_have_their_roots_once_for_each_copy():
     exact = exact[np.argsort(-exact.real)][: len(found)]
     np.testing.assert_allclose(found.real, exact.real, atol=1e-10)
     np.testing.assert_allclose(np.abs(found.imag), np.abs(exact.imag), atol=1e-10)
+
+
+@pytest.mark.parametrize("count", [1, 2, 10, 30])
+def test_the_roots_ahead_of_neutral_chains_are_listed_for_any_count(count):
+    found = cd.roots("x' - 0.1 x'(t-5) = -2 x + 0.3 x(t-5)", count=count)
+    assert found[0] == pytest.approx(-0.36506588, abs=1e-8)
+
+
+@pytest.mark.parametrize("gain", [0.5, 0.9, 0.99])
+@pytest.mark.parametrize("share", [0.5, 0.98])
+def test_a_root_just_ahead_of_the_chains_is_found(gain, share):
+    # The equation is (s - root) (1 + gain exp(-s)) = 0, whose chain lies at log(gain).
+    root = share * np.log(gain)
+    plant = cd.DelaySystem([root, gain * root], neutral=[gain])
+    assert cd.roots(plant, 1, 1)[0] == pytest.approx(root, rel=1e-9)
+
+
+def agents(agent, number):
+    """A ring of equal agents. Their common motion has the agent's own roots, at every delay."""
+    order, ring = len(agent), np.roll(np.eye(number), 1, 0)
+    gain = np.outer(np.eye(order)[-1], np.poly(-np.ones(order))[:0:-1])
+    laplacian = 2 * np.eye(number) - ring - ring.T
+    return cd.DelaySystem([np.kron(np.eye(number), agent), -np.kron(laplacian / 4, gain)])
+
+
+@pytest.mark.parametrize("leak", [1e-3, 1e-4, 1e-7, 1e-9])
+@pytest.mark.parametrize("shape", [[1, -2], [1, -1], [1, 0, 0], [1, -2, -3, -4], [1, 0, 0, -1]])
+def test_small_roots_that_no_delay_moves_are_not_taken_for_zero(leak, shape):
+    exact = leak * np.array(shape, float)
+    triangular = np.diag(exact) + np.eye(len(shape), k=1)
+    for agent in (triangular, np.flip(scipy.linalg.companion(np.poly(exact)))):
+        for number in (2, 5):
+            found = cd.roots(agents(agent, number), 0.05, len(shape))
+            np.testing.assert_allclose(found[: len(shape)], exact, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("n", "coupling"), [(2, 1e6), (2, 1e8), (4, 1e3), (6, 100), (6, 1e3), (12, 30)]
+)
+def test_the_roots_of_a_plant_far_from_normal_are_those_of_its_poles(n, coupling):
+    units = 2.0 ** np.random.default_rng(n).integers(-20, 20, n)
+    plant = cd.DelaySystem(planted.in_units(planted.non_normal(n, coupling), units))
+    for delay in (1.2, 1.21):
+        exact = -1 + lambertw(-2 * delay * np.exp(delay)) / delay
+        assert cd.roots(plant, delay, 2)[0] == pytest.approx(exact, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("damping", "peak", "lags"),
+    [(5e-3, 1.1, [2e5] * 5), (1e-3, 2, [1e8] * 3), (1e-3, 1.1, [1e3, 1e9]), (1e-4, 1.01, [1e9])],
+)
+def test_a_resonance_behind_fast_lags_has_its_unstable_root(damping, peak, lags):
+    def equation(s):
+        lagging = np.prod(s / np.array(lags) + 1)
+        return (s**2 + 2 * damping * s + 1) * lagging + 2 * damping * peak * np.exp(-1.55 * s)
+
+    exact = scipy.optimize.newton(equation, 1j, x1=1.0001j, tol=1e-14)
+    found = cd.roots(cd.DelaySystem(planted.resonance(damping, peak, lags)), 1.55, 2)
+    assert exact.real > 0 and found[0] == pytest.approx(exact, abs=1e-11)
+
+
+@pytest.mark.filterwarnings("ignore::critdelay.CritdelayWarning")
+@pytest.mark.parametrize("growth", [2e-9, 2e-11, 0, -1e-12])
+@pytest.mark.parametrize("reaction", [0, 1e-12])
+def test_a_slow_mode_keeps_its_growth_beside_a_stiff_rod(growth, reaction):
+    n = 3000
+    rod = n**2 * sp.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n))
+    A0 = sp.block_diag([np.array([[growth, 1e-3], [-1e-3, growth]]), rod], "lil")
+    A0[5, 0], A0[0, 100] = 1, reaction
+    A1 = sp.csr_array(([-1.0], ([n // 2], [n // 3])), A0.shape)
+    found = cd.roots(cd.DelaySystem([A0.tocsr(), A1]), 1, 2)[0]
+    assert found.real == pytest.approx(growth, rel=1e-4, abs=0)
+    assert found.imag == pytest.approx(1e-3, rel=1e-9)

@@ -4,7 +4,6 @@ That is usually a multiple root, where the decay rate has a cusp, so the search 
 chart for a slightly faster rate then shows whether the optimum is only a local one.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,7 +16,7 @@ from critdelay.stability.regions import Region
 from critdelay.stability.self_check import evenly, spread
 from critdelay.sweeping.workers import Workers
 from critdelay_solvers.core.lags import Lags
-from critdelay_solvers.errors import CritdelayError, UndecidedError
+from critdelay_solvers.errors import UndecidedError
 from critdelay_solvers.plane.batch import LARGEST_EXPONENT, Batch
 from critdelay_solvers.plane.counts import NO_COUNT, count_in_part
 from critdelay_solvers.plane.loop_gain import difference_radius
@@ -130,11 +129,10 @@ def _decay_at(atlas: Atlas, near: float, point: np.ndarray) -> float:
     A reduced model is that for the rate `near`.
     """
     (number,) = atlas.patch_of(point[None])
-    if number >= 0:
-        parts = atlas.patches[number].parts(near)
-        with suppress(CritdelayError):
-            return min([-parts.rightmost, *(_decay_of(part, point) for part in parts.moving)])
-    return -np.inf
+    if number < 0:
+        return -np.inf
+    parts = atlas.patches[number].parts(near)
+    return min([-parts.rightmost, *(_decay_of(part, point) for part in parts.moving)])
 
 
 def _decay_of(part: Part, point: np.ndarray) -> float:
@@ -152,7 +150,11 @@ def _decay_of(part: Part, point: np.ndarray) -> float:
     if (lags.at(delays) < 0).any():
         lags, delays = Lags.one_each(len(batch.K)), batch.tau[0]
     H = None if batch.H is None else batch.H[0]
-    found = rightmost_roots(batch.A[0], H, lags, delays, part.zeros + 1)
+    try:
+        found = rightmost_roots(batch.A[0], H, lags, delays, part.zeros + 1)
+    except UndecidedError:
+        # The roots are too costly here. The faster chart still shows if this point is better.
+        return -np.inf
     nearest = np.argsort(np.abs(found.values))[: part.zeros]
     permanent = nearest[np.abs(found.values[nearest]) < _AT_ZERO * batch.norms().sum()]
     rightmost = np.delete(found.values, permanent).real.max(initial=found.left)

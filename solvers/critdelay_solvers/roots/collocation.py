@@ -6,6 +6,7 @@ its Chebyshev points. A term reads a history at its own lag, by polynomial inter
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.roots.equation import Equation
 
 # Chebyshev coefficients of exp(s t) on an interval of length h start to fall at the degree
@@ -25,7 +26,7 @@ def eigenvalues(equation: Equation, radius: float) -> np.ndarray:
     generator, mass = _pencil(equation, radius)
     # A shift and inversion keep a very short delay's huge eigenvalues from swamping the others.
     shift = _BEYOND_RADIUS * radius + _CLEAR_OF_ZERO * equation.pace
-    inverted = np.linalg.eigvals(np.linalg.solve(generator - shift * mass, mass))
+    inverted = np.linalg.eigvals(guarded.solve(generator - shift * mass, mass))
     return shift + 1 / inverted[inverted != 0].astype(complex)
 
 

@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from critdelay_solvers.core.balancing import balancing_exponents, rescaled
-from critdelay_solvers.roots.zero import without_fixed_modes
+from critdelay_solvers.roots.basis import well_conditioned
+from critdelay_solvers.roots.zero import (
+    diagonal_blocks,
+    is_clear_of_zero,
+    sum_is_singular,
+    without_fixed_modes,
+)
 
 _EPS = np.finfo(float).eps
 _IN_SPAN = 1e-14  # of a matrix's norm: what rounding leaves of its rows outside their own span
@@ -111,13 +117,16 @@ def weighted_sum(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 
 def _balanced(terms: Terms) -> Terms:
     """In states of like size, and without couplings that run one way only: those move no root."""
-    A, H = terms.A, terms.H
-    linked = A.any(axis=0) | H.any(axis=0)
-    if not linked.all():
-        from scipy.sparse.csgraph import connected_components
-
-        labels = connected_components(linked, connection="strong")[1]
-        within_block = labels[:, None] == labels
-        A, H = np.where(within_block, A, 0), np.where(within_block, H, 0)
+    blocks = diagonal_blocks(np.concatenate([terms.A, terms.H]))
+    places = [np.s_[:, states[:, None], states] for states in blocks]
+    A, H = np.zeros((2, *terms.A.shape))
+    for own in places:
+        A[own], H[own] = terms.A[own], terms.H[own]
     exponents = balancing_exponents(A, H if H[1:].any() else None)
-    return terms._replace(A=rescaled(A, exponents), H=rescaled(H, exponents))
+    A, H = rescaled(A, exponents), rescaled(H, exponents)
+    for states, own in zip(blocks, places, strict=True):
+        better = well_conditioned(A[own], H[own]) if len(states) > 1 else None
+        # Whether a root near s = 0 is exactly there can be told only from the given entries.
+        if better is not None and (is_clear_of_zero(better[0]) or not sum_is_singular(A[own])):
+            A[own], H[own] = better
+    return terms._replace(A=A, H=H)

@@ -4,11 +4,11 @@ A root with Re s >= abscissa is an eigenvalue of the pencil (sum A[k] z_k, sum H
 |z_k| <= exp(-abscissa h_k). So the largest such eigenvalue near the line bounds |s|.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.roots import tied_lags
 from critdelay_solvers.roots.collocation import unknowns
 from critdelay_solvers.roots.equation import Equation
@@ -23,42 +23,40 @@ _PEAK_ROUNDS = 6
 _LARGEST_INVERSE = 1e12  # of unit eigenvectors; beyond it they are dependent but for rounding
 _PROMISING = 1.1  # times the largest modulus known, from which on a sample is worth aiming
 _SWING = 4.0  # moduli a radian, as at the peak of a difference part with spectral radius 0.8
-_CHAINS = 0.9  # the difference part's spectral radius at which its chains of roots are too close
 _FLANKS = (-4, -1, 1, 4)  # widths of a peak, at which it is sampled too
 
 
 def radius(equation: Equation, abscissa: float) -> float:
     """An estimate from above of |s| over the roots with Re s >= abscissa; inf if there is none."""
     moduli = np.exp(-abscissa * equation.h)
-    chains = 1.0 if abscissa == 0 else _CHAINS
-    bound = _by_norms(equation, moduli, chains)
+    bound = _by_norms(equation, moduli)
     if np.isfinite(bound) and unknowns(equation, bound) <= _CHEAP and bound * equation.h[-1] >= 1:
         return max(bound, -abscissa)
-    largest = _by_samples(equation, moduli, abscissa, chains)
+    largest = _by_samples(equation, moduli, abscissa)
     if np.isinf(largest):
-        largest = tied_lags.largest_eigenvalue(equation.terms, abscissa, chains)
+        largest = tied_lags.largest_eigenvalue(equation.terms, abscissa)
     return _SPARE * max(largest, -abscissa)
 
 
-def _by_norms(equation: Equation, moduli: np.ndarray, chains: float) -> float:
+def _by_norms(equation: Equation, moduli: np.ndarray) -> float:
     """The bound sum ||A[k]|| |z_k| / (1 - sum ||H[k]|| |z_k|), which is loose but certain."""
     neutral = equation.H.copy()
     neutral[0] -= np.eye(equation.n)
     difference = moduli @ np.linalg.norm(neutral, 2, axis=(1, 2)) if neutral.any() else 0.0
-    if difference >= chains:
+    if difference >= 1:
         return np.inf
     return float(moduli @ np.linalg.norm(equation.A, 2, axis=(1, 2)) / (1 - difference))
 
 
-def _by_samples(equation: Equation, moduli: np.ndarray, abscissa: float, chains: float) -> float:
+def _by_samples(equation: Equation, moduli: np.ndarray, abscissa: float) -> float:
     """The largest eigenvalue near the line, with each term's phase sampled and then improved.
 
-    It is inf if the difference part's spectral radius reaches `chains`.
+    It is inf if the difference part's spectral radius reaches 1.
     """
     phases, largest = _sampled_phases(equation), 0.0
     if equation.H[1:].any():
         peaks, height = _peaks(equation, moduli, phases)
-        if height >= chains:
+        if height >= 1:
             return np.inf
         # An eigenvalue on a narrow peak swings too fast to be aimed, so it counts wherever it is.
         values, slopes = _eigenvalues(equation, moduli * np.exp(1j * peaks))
@@ -97,7 +95,7 @@ def _eigenvalues(equation: Equation, z: np.ndarray) -> tuple[np.ndarray, np.ndar
     The slopes have the shape (samples, n, delayed terms).
     """
     A, H = equation.sums(z)
-    values, V = np.linalg.eig(np.linalg.solve(H, A))
+    values, V = np.linalg.eig(guarded.solve(H, A))
     W = _inverse(H @ V)
     slopes = np.einsum("pij,pkji->pik", W, equation.A[1:] @ V[:, None])
     if equation.H[1:].any():
@@ -108,11 +106,8 @@ def _eigenvalues(equation: Equation, z: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def _inverse(matrices: np.ndarray) -> np.ndarray:
     """The pseudo-inverses where eigenvectors coincide, as those of a Jordan block do."""
-    with suppress(np.linalg.LinAlgError):
-        inverse = np.linalg.inv(matrices)
-        if np.abs(inverse).max() < _LARGEST_INVERSE:
-            return inverse
-    return np.linalg.pinv(matrices)
+    inverse = guarded.inverse(matrices)
+    return inverse if np.abs(inverse).max() < _LARGEST_INVERSE else np.linalg.pinv(matrices)
 
 
 def _aimed(

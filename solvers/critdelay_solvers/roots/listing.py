@@ -18,7 +18,8 @@ _BEYOND_SCALE = 4  # times sum ||A[k]||, from where on roots belong to the chain
 _SPARE_ROOTS = 4  # that are polished beyond the count, since polishing may reorder them
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 0.5, 3.0  # of 1 / h; the radius grows by their exponentials
 _PAST_HINT = 1.001  # so that the line does not run through a root
-_HALVINGS = 8  # of a stride that costs too much
+_HALVINGS = 12  # of the way to an abscissa that costs too much
+_NEUTRAL_GROWTH = 4  # of the unknowns in one stride; beside the chains they grow without bound
 _LEFTMOST = -30.0  # of 1 / h; beyond it exp(-s h) leaves few digits of the undelayed term
 _NEAR_ZERO = 0.1  # of the pace; rounding scatters a defective root s = 0 this far
 _UNPOLISHED = 1e-4  # of |s| + pace; how far left of its root an eigenvalue may lie
@@ -104,30 +105,42 @@ def _resolved(
 ) -> tuple[np.ndarray, float, float]:
     """Eigenvalues, an abscissa that `count` of them lie right of if it can be had, and its radius.
 
-    The abscissa starts at 0, with the given `radius`, and moves left in strides.
+    The abscissa starts at 0, with the given `radius`, and moves left in strides. Once it has met
+    one that costs too much, as the chains of a neutral system do, it closes in on that by halves.
     """
     longest, left = equation.h[-1], 0.0
     values = eigenvalues(equation, radius)
     comfortable = max(_COMFORTABLE_UNKNOWNS, unknowns(equation, radius))
+    too_costly, halvings = -np.inf, 0
     while (known := (values.real[np.abs(values) <= radius] >= left).sum()) < count:
-        budget = comfortable if known else _MOST_UNKNOWNS
         # Unresolved eigenvalues only hint at how far left the next roots are.
         hint = np.sort(values.real)[::-1][:count][-1]
         stride = np.clip(
             _PAST_HINT * (left - hint), _SHORTEST_STRIDE / longest, _LONGEST_STRIDE / longest
         )
-        for abscissa in left - stride / 2.0 ** np.arange(_HALVINGS):
-            wider = min(extent.radius(equation, abscissa), limit)
-            if np.isfinite(wider) and unknowns(equation, wider) <= budget:
-                break
-        else:
+        abscissa = float(left - stride)
+        if halvings:
+            abscissa, halvings = (left + too_costly) / 2, halvings + 1
+        if halvings > _HALVINGS:
             break
-        cut_short = abscissa > left - stride
-        left, radius = float(abscissa), max(wider, radius)
+        wider = min(extent.radius(equation, abscissa), limit)
+        budget = comfortable if known else max(comfortable, _for_first_root(equation, radius))
+        if np.isinf(wider) or unknowns(equation, wider) > budget:
+            too_costly, halvings = abscissa, max(halvings, 1)
+            continue
+        left, radius = abscissa, max(wider, radius)
         values = eigenvalues(equation, radius)
-        if cut_short or left * longest < _LEFTMOST:
+        is_spent = halvings and unknowns(equation, radius) > _COMFORTABLE_UNKNOWNS / 2
+        if is_spent or left * longest < _LEFTMOST:
             break
     return values, left, radius
+
+
+def _for_first_root(equation: Equation, radius: float) -> int:
+    """The unknowns that the next stride may take, while no root is known."""
+    if not equation.H[1:].any():
+        return _MOST_UNKNOWNS
+    return min(_MOST_UNKNOWNS, _NEUTRAL_GROWTH * unknowns(equation, radius))
 
 
 def _of_fragile(equation: Equation, count: int) -> Roots:

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.linalg
 
+from critdelay_solvers import guarded
 from critdelay_solvers.roots.equation import Equation, weighted_sum
 from critdelay_solvers.roots.zero import cluster_at_zero, sum_is_singular
 
@@ -85,12 +86,16 @@ def _null_vectors(M: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndar
     # At a repeated root the two singular vectors need not belong together.
     repeated = np.abs(_form(left, slope, right)) < _PAIRED
     loads = slope[repeated] @ right[repeated, :, None]
-    left[repeated] = np.linalg.solve(M[repeated].conj().swapaxes(1, 2), loads)[..., 0]
+    left[repeated] = guarded.solve(M[repeated].conj().swapaxes(1, 2), loads)[..., 0]
     return right, left / np.linalg.norm(left, axis=1, keepdims=True)
 
 
 def _by_inverse_iteration(M: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    factors = scipy.linalg.lu_factor(M)
+    *factors, zero_pivot = scipy.linalg.lapack.zgetrf(M)
+    if zero_pivot:
+        # Any pivot of the size of a rounding error gives the same null vectors.
+        (rows,) = np.nonzero(factors[0].diagonal() == 0)
+        factors[0][rows, rows] = _EPS * np.abs(M).max()
     v = np.random.default_rng(0).normal(size=len(M))
     for _ in range(2):
         v = scipy.linalg.lu_solve(factors, slope @ v)

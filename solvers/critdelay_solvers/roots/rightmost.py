@@ -9,6 +9,7 @@ from critdelay_solvers.core.lags import Lags
 from critdelay_solvers.matrices import Matrix, dense_stack
 from critdelay_solvers.roots.equation import Terms, equation_of
 from critdelay_solvers.roots.listing import Roots, listed_roots, rightmost
+from critdelay_solvers.roots.zero import diagonal_blocks
 
 LARGEST_WHOLE = 500
 """States up to which a system's roots are computed without a subspace of its slow modes."""
@@ -41,15 +42,8 @@ def rightmost_roots(
 
 def _states_by_copies(matrices: np.ndarray) -> dict[int, np.ndarray]:
     """The states of one of each distinct diagonal block, grouped by the number of its copies."""
-    linked = matrices.any(axis=0)
-    if linked.all():
-        return {1: np.arange(matrices.shape[1])}
-    from scipy.sparse.csgraph import connected_components
-
-    labels = connected_components(linked, connection="strong")[1]
     equal: dict[bytes, list[np.ndarray]] = {}
-    for label in np.unique(labels):
-        states = np.flatnonzero(labels == label)
+    for states in diagonal_blocks(matrices):
         equal.setdefault(matrices[:, states[:, None], states].tobytes(), []).append(states)
     groups: dict[int, list[int]] = {}
     for blocks in equal.values():

@@ -14,9 +14,11 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from critdelay_solvers.errors import UndecidedError
 from critdelay_solvers.matrices import Matrix
 from critdelay_solvers.roots.equation import equation_of
+from critdelay_solvers.roots.full_equation import FullEquation
 from critdelay_solvers.roots.listing import Roots, listed_roots, rightmost
 from critdelay_solvers.roots.subspace import Subspace
 from critdelay_solvers.row_basis import low_rank_rows
+from critdelay_solvers.sparse_balancing import balanced
 from critdelay_solvers.sparse_lu import sparse_lu
 
 PARTIAL = (
@@ -51,10 +53,11 @@ def slow_roots(
     Each root that is listed solves the full equation to a residual of 1e-10, or to rounding.
     The slow modes include those up to the frequency `band`, unless they are hundreds.
     """
-    A = [sp.csr_array(M) for M in A]
-    E = sp.eye_array(A[0].shape[0], format="csr") if E is None else sp.csr_array(E)
+    A, H, E = balanced(A, H, E)
+    E = sp.eye_array(A[0].shape[0], format="csr") if E is None else E
+    rows = [low_rank_rows(M, _LOW_RANK) for M in A[1:]]
     try:
-        space, fastest = _first_subspace(A, H, E, lags, count, band)
+        space, fastest = _first_subspace(A, H, E, rows, lags, count, band)
         limit = min(_BEYOND_MODES * fastest, _RADIANS / lags.max() if lags.any() else np.inf)
         roots = _solved_roots(space, count, max(limit, space.shift))
     except (ArpackError, np.linalg.LinAlgError):
@@ -63,8 +66,9 @@ def slow_roots(
             "gives a verdict without them."
         ) from None
     noise = _accuracy(space) * (np.abs(roots) + space.shift)
-    roots.real[np.abs(roots.real) <= noise] = 0
-    roots[np.abs(roots) <= noise] = 0
+    unclear = np.abs(roots.real) <= noise
+    full = FullEquation(A, H or [], E, rows, lags)
+    roots[unclear] = full.beside_axis(roots[unclear], noise[unclear])
     return Roots(rightmost(roots, count), False, (PARTIAL,))
 
 
@@ -72,12 +76,12 @@ def _first_subspace(
     A: list[Matrix],
     H: Sequence[Matrix] | None,
     E: Matrix,
+    rows: list[Matrix | None],
     lags: np.ndarray,
     count: int,
     band: float,
 ) -> tuple[Subspace, float]:
     """The slowest modes and what the terms of low rank excite; and a frequency that it covers."""
-    rows = [low_rank_rows(M, _LOW_RANK) for M in A[1:]]
     high_rank = [M for M, C in zip(A[1:], rows, strict=True) if C is None]
     values, modes = _slowest_modes(A[0], E, high_rank, count, band)
     fastest = float(np.abs(values).max())

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
 
+from critdelay_solvers import guarded
 from critdelay_solvers.matrices import Matrix
 from critdelay_solvers.roots.equation import Terms, weighted_sum
 from critdelay_solvers.sparse_lu import balancing_units, sparse_lu
@@ -94,13 +95,13 @@ class Subspace:
     def terms(self) -> Terms:
         """The projected equation, divided by its mass matrix."""
         mass = self._V.T @ self._images[0]
-        divided = np.linalg.solve(mass, self._projected())
+        divided = guarded.solve(mass, self._projected())
         for j, C in self._rows.items():
             # Dividing the whole product would raise its rank by rounding.
-            divided[j] = np.linalg.solve(mass, self._V.T @ self._images[j]) @ (C @ self._V)
+            divided[j] = guarded.solve(mass, self._V.T @ self._images[j]) @ (C @ self._V)
         terms = len(self._lags)
         A, H = divided[: terms + 1], np.zeros((terms + 1, self.size, self.size))
-        A[0] = self.shift * np.eye(self.size) - np.linalg.inv(mass)
+        A[0] = self.shift * np.eye(self.size) - guarded.inverse(mass)
         H[0] = np.eye(self.size)
         if len(divided) > terms + 1:
             H[1:] = divided[terms + 1 :]

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.roots.equation import Terms, weighted_sum
 
 _SAMPLES = 96  # for each delay and each turn of the fastest term
@@ -16,10 +17,10 @@ _ROUNDS, _SHRINKING = 24, 0.6  # of the search about the best samples; the last 
 _KEPT, _TRIALS = 4, 8
 
 
-def largest_eigenvalue(terms: Terms, abscissa: float, chains: float) -> float:
+def largest_eigenvalue(terms: Terms, abscissa: float) -> float:
     """A bound, found by search, on |s| over the roots with Re s >= abscissa.
 
-    It is inf if the difference part's spectral radius reaches `chains`, or if no lags are tied.
+    It is inf if the difference part's spectral radius reaches 1, or if no lags are tied.
     Otherwise (sum H z)^-1 (sum A z) is analytic for all smaller |z|, so its spectral radius is
     largest on the torus.
     """
@@ -36,13 +37,13 @@ def largest_eigenvalue(terms: Terms, abscissa: float, chains: float) -> float:
 
     def explicit(phases: np.ndarray) -> np.ndarray:
         z = exponentials(phases)
-        return np.linalg.solve(weighted_sum(z, terms.H), weighted_sum(z, terms.A))
+        return guarded.solve(weighted_sum(z, terms.H), weighted_sum(z, terms.A))
 
     delays = terms.multiples.shape[1]
     count = min(_SAMPLES * delays * terms.multiples.max(), _MOST_SAMPLES)
     anywhere = np.random.default_rng(0).uniform(0, 2 * np.pi, (count, delays))
     height, highest = _largest_radius(difference, anywhere)
-    if height >= chains:
+    if height >= 1:
         return np.inf
     # Turning all delays' phases by the angle of an eigenvalue brings sum H z nearest to singular.
     angles = np.angle(np.linalg.eigvals(difference(highest)))
@@ -59,7 +60,7 @@ def _companion(terms: Terms, z: np.ndarray) -> np.ndarray:
     powers = [weighted_sum(z * (degrees == d), terms.H) for d in range(degrees.max() + 1)]
     n = terms.H.shape[1]
     companion = np.tile(np.eye(degrees.max() * n, k=-n, dtype=complex), (len(z), 1, 1))
-    companion[:, :n] = -np.linalg.solve(powers[0], np.concatenate(powers[1:], axis=2))
+    companion[:, :n] = -guarded.solve(powers[0], np.concatenate(powers[1:], axis=2))
     return companion
 
 
