@@ -189,6 +189,8 @@ def _osborne(links: _Links, x: np.ndarray, groups: np.ndarray) -> np.ndarray:
 
     All groups move at once, each by half the step that would make its rows as long as its columns.
     """
+    if not groups.any():
+        return x
     is_outer = groups[links.i] != groups[links.j]
     if not is_outer.any():
         return x
