@@ -1,4 +1,4 @@
-"""Every tolerance of the solvers. Frequencies are relative to `Model.scale`, phases absolute."""
+"""Every tolerance of the solvers. Frequencies are relative to `Model.scale_at`, phases absolute."""
 
 import sys
 
@@ -13,8 +13,17 @@ RESIDUAL = 1e-12
 RANK = 50 * EPS
 """Singular values below this share of the largest are rounding, not rank."""
 
+GRADED = 1e3
+"""A model whose norm is so far above its slowest frequency is rescaled for all its time scales."""
+
+STIFF = 1e5
+"""Frequencies further apart than this are computed and judged separately."""
+
 INVARIANT = 1e-11
-"""Coupling below this share of a matrix's norm is taken for an exact zero when blocks are split."""
+"""Coupling below this share of a matrix's norm may be an exact zero, so a split is tried there."""
+
+SAME_DETERMINANT = 1e-9
+"""A split is kept if it changes det M(s) by less than this share, at every time scale."""
 
 RESIDUE = INVARIANT / 100
 """What a change of basis leaves in place of a zero, as a share of the matrix's norm."""

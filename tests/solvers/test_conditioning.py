@@ -38,10 +38,10 @@ def test_a_fast_actuator_adds_no_roots(fast):
     )
 
 
-def test_stiffness_that_costs_digits_is_reported():
+@pytest.mark.filterwarnings("error")
+def test_a_fast_mode_costs_a_slow_crossing_no_digits():
     plant = cd.DelaySystem([[[-1, 1], [1, -1e11]], [[-2, 0], [0, 0]]])
-    with pytest.warns(cd.CritdelayWarning, match="so stiff"):
-        assert cd.margin(plant).margin == pytest.approx(2 * np.pi / 3 / np.sqrt(3), rel=1e-3)
+    assert cd.margin(plant).margin == pytest.approx(2 * np.pi / 3 / np.sqrt(3), rel=1e-10)
 
 
 def test_a_chain_of_equal_vehicles_costs_one_search():

@@ -15,9 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.batching import adjoint
 from critdelay_solvers.core.model import Model
-from critdelay_solvers.tolerances import ROUNDING
+from critdelay_solvers.core.spectrum import eigenpairs
+from critdelay_solvers.tolerances import GRADED, ROUNDING
 
 _CROSSES_WITHIN = 0.1  # hops; an eigenvalue that reaches the axis so soon counts as crossing here
 _SLOPE_SPENT = 0.5  # the share of its slope that pays for moving it off the axis
@@ -46,20 +48,25 @@ def eigenbasis(model: Model, phases: np.ndarray, terms: np.ndarray) -> Eigenbasi
 
     With U = (E(phi) V)^-1, they become Nj = U Hj z_j V and Cj = U Aj z_j V - Nj L.
     """
-    values, V = np.linalg.eig(model.explicit(phases))
-    U = np.linalg.inv(V if model.H is None else model.mass(phases) @ V)
+    values, V = eigenpairs(model.explicit(phases), model.scale, model.slow_scale)
+    U = guarded.inverse(V if model.H is None else model.mass(phases) @ V)
     condition = np.linalg.norm(U, axis=2)
-    noise = ROUNDING * model.scale * condition
-    # Left and right vectors of equal length come close to the least ||Cj||.
+    by_entries = np.einsum("pij,pji->pi", np.abs(U), model.sizes @ np.abs(V))
+    noise = ROUNDING * np.maximum(model.scale_at(values) * condition, by_entries)
     length = np.sqrt(condition)
     V = (V * length[:, None, :])[:, None]
     U = (U / length[:, :, None])[:, None]
     z = model.exponentials(phases)[:, terms][..., None, None]
     changes = z * (U @ model.A[1:][terms] @ V)
-    if model.H is None:
-        return Eigenbasis(values, noise, changes, None)
-    N = z * (U @ model.H[terms] @ V)
-    return Eigenbasis(values, noise, changes - N * values[:, None, None, :], N)
+    N = None
+    if model.H is not None:
+        N = z * (U @ model.H[terms] @ V)
+        changes -= N * values[:, None, None, :]
+    # Left and right vectors of equal length come close to the least ||Cj||, unless A is stiff.
+    if model.scale > GRADED * model.slow_scale:
+        ratios = _balancing_ratios(changes)
+        changes, N = changes * ratios, None if N is None else N * ratios
+    return Eigenbasis(values, noise, changes, N)
 
 
 def free_steps(basis: Eigenbasis, speeds: np.ndarray, hop: float) -> np.ndarray:
@@ -110,6 +117,14 @@ def free_cell(basis: Eigenbasis, radius: float, K: np.ndarray) -> np.ndarray:
 def by_delay(changes: np.ndarray, K: np.ndarray) -> np.ndarray:
     """sum_j K[j, k] Cj for each delay k, shape (points, m, n, n)."""
     return np.einsum("pjab,jk->pkab", changes, K)
+
+
+def _balancing_ratios(changes: np.ndarray) -> np.ndarray:
+    """d_j / d_i, shape (points, 1, n, n), for one step of balancing; it is exact at rank one."""
+    moduli = np.abs(changes).sum(axis=1)
+    floor = ROUNDING * moduli.max(axis=(1, 2))[:, None] + np.finfo(float).tiny
+    d = np.sqrt((moduli.sum(axis=2) + floor) / (moduli.sum(axis=1) + floor))
+    return (d[:, None, :] / d[:, :, None])[:, None]
 
 
 def _definite_until(

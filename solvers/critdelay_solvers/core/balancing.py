@@ -3,6 +3,8 @@
 import numpy as np
 import scipy.linalg
 
+from critdelay_solvers import guarded
+
 _STEPS = 60  # at most; with `_LONGEST`, an entry can change by a factor of 1e52
 _LONGEST = 2.0  # change in the logarithm of an entry, in one step
 _SETTLED = 0.05  # such a change is far below the rounding to powers of two that follows
@@ -25,7 +27,8 @@ def balancing_exponents(A: np.ndarray, H: np.ndarray | None) -> np.ndarray:
     np.fill_diagonal(weight, 0)
     if not weight.any():
         return np.zeros(len(weight), np.int32)
-    _, (factors, _) = scipy.linalg.matrix_balance(weight, permute=False, separate=True)
+    # scipy's own wrapper casts the factors to integers, and warns where they exceed 2^63.
+    factors = scipy.linalg.lapack.dgebal(weight, scale=1, permute=0)[3]
     return np.rint(_minimised(weight, np.log(factors)) / np.log(2)).astype(np.int32)
 
 
@@ -44,7 +47,7 @@ def _minimised(weight: np.ndarray, x: np.ndarray) -> np.ndarray:
         links = squares + squares.T
         laplacian = np.diag(links.sum(axis=1) * (1 + _DAMPING) + _ISOLATED) - links
         excess = squares.sum(axis=1) - squares.sum(axis=0)
-        step = np.linalg.solve(laplacian, excess) / 2
+        step = guarded.solve(laplacian, excess) / 2
         change = np.abs(step[j] - step[i]).max()
         if change < _SETTLED:
             break

@@ -10,14 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from critdelay_solvers import guarded
-from critdelay_solvers.core.balancing import balancing_exponents, rescaled
+from critdelay_solvers.core.conditioning import balanced, graded, is_exact, triangularised
 from critdelay_solvers.core.invariant import irreducible_parts
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.core.modes import invariants
-from critdelay_solvers.tolerances import FIXED_ROOT, RESIDUE, SHIFT
-from critdelay_solvers.zero_root.detect import UNDECIDED, detect
+from critdelay_solvers.tolerances import FIXED_ROOT, RESIDUE, SAME_DETERMINANT, SHIFT
+from critdelay_solvers.zero_root.detect import UNDECIDED, Detected, detect
+from critdelay_solvers.zero_root.fixed_modes import Computed, separated
 from critdelay_solvers.zero_root.remainder import ZeroRoot
 from critdelay_solvers.zero_root.split import split_off
+
+_FIXED_ERRORS = 10  # times its own error: a real part that a root on the axis may have been given
 
 
 class Block(NamedTuple):
@@ -47,16 +50,17 @@ def split(model: Model) -> Blocks:
     fixed_roots = [np.empty(0, complex)]
     sure = True
     for block, copies in distinct_diagonal_blocks(model):
-        block = block.like(rescaled(block.stack, balancing_exponents(block.A, block.H)))
-        zero = detect(block)
-        sure &= zero.sure
-        rest, removed = split_off(block, zero.multiplicity)
-        fixed_roots += [np.zeros(removed * copies)]
-        for part in [] if rest is None else _parts(rest, zero.multiplicity - removed):
-            if part.model.has_delayed_terms:
-                moving.append(Block(part.model, copies, part))
-            else:
-                fixed_roots += [_fixed_roots(part, block.scale)] * copies
+        for piece in separated(balanced(block)):
+            whole, zero = _with_zero_root(piece)
+            sure &= zero.sure
+            rest, removed = split_off(whole, zero.multiplicity)
+            fixed_roots += [np.zeros(removed * copies)]
+            scale = max(whole.scale, piece.sizes.max())
+            for part in [] if rest is None else _parts(rest, zero.multiplicity - removed):
+                if part.model.has_delayed_terms:
+                    moving.append(Block(part.model, copies, part))
+                else:
+                    fixed_roots += [_fixed_roots(part, scale)] * copies
     roots = np.concatenate(fixed_roots)
     on_axis = np.sort(roots.imag[roots.real == 0])
     doubts = () if sure else (UNDECIDED,)
@@ -68,16 +72,12 @@ def distinct_diagonal_blocks(model: Model) -> list[tuple[Model, int]]:
 
     They are the strong components of the graph in which the matrices link the states.
     """
-    linked = model.stack.any(axis=0)
-    if (linked | np.eye(model.n, dtype=bool)).all():
-        return [(model, 1)]  # This also spares the smallest jobs the import of scipy.sparse.
-    from scipy.sparse.csgraph import connected_components
-
-    labels = connected_components(linked, connection="strong")[1]
+    components = model.strong_components()
+    if len(components) == 1:
+        return [(model, 1)]
     stack = model.stack
     equal: dict[bytes, list[np.ndarray]] = {}
-    for label in dict.fromkeys(labels.tolist()):
-        states = np.flatnonzero(labels == label)
+    for states in components:
         block = stack[:, states[:, None], states]
         equal.setdefault(block.tobytes(), []).append(block)
     return [(model.like(same[0]), len(same)) for same in equal.values()]
@@ -104,23 +104,39 @@ def owners(blocks: list[Block], phases: np.ndarray, omega: np.ndarray) -> np.nda
         return np.zeros(len(omega), int)
     steepness = []
     for block in blocks:
-        s = 1j * omega + SHIFT * block.model.scale
+        s = 1j * omega + SHIFT * block.model.scale_at(omega)
         X = guarded.inverse(block.model.on_torus(s, phases))
         steepness.append(np.abs(np.einsum("pii->p", X @ block.model.mass(phases))))
     return np.argmax(steepness, axis=0)
 
 
+def _with_zero_root(piece: Computed) -> tuple[Model, Detected]:
+    """The piece in a basis that is fit for its root at s = 0 to be split off, and that root."""
+    model = piece.model
+    # Where no entry was rounded, a determinant without digits is only the basis's fault.
+    if is_exact(model) and (better := triangularised(model, model.n)) is not model:
+        return better, detect(better)
+    return model, detect(model, piece.sizes)
+
+
 def _parts(model: Model, zeros: int) -> list[ZeroRoot]:
     """The irreducible parts, each with its share of the `zeros` roots at s = 0."""
-    parts = irreducible_parts(model)
+    model = graded(model)
+    parts = irreducible_parts(model, zeros)
     if not zeros:
-        return [ZeroRoot(part, 0) for part in parts]
+        return [ZeroRoot(small, 0) for part in parts for small in _well_conditioned(part)]
     if len(parts) > 1:
         shares = [ZeroRoot(part, detect(part).multiplicity) for part in parts]
         # The change of basis has cost digits, so the decision for the whole block stands.
         if sum(share.multiplicity for share in shares) == zeros:
             return shares
     return [ZeroRoot(model, zeros)]
+
+
+def _well_conditioned(model: Model) -> list[Model]:
+    """The model, or its parts in a better basis: there a split that failed before may hold."""
+    better = triangularised(model)
+    return [model] if better is model else irreducible_parts(better)
 
 
 def _merged(blocks: list[Block]) -> list[Block]:
@@ -142,8 +158,13 @@ def _merged(blocks: list[Block]) -> list[Block]:
 
 
 def _fixed_roots(part: ZeroRoot, scale: float) -> np.ndarray:
-    """The eigenvalues of a part without delays, with real parts that are rounding set to 0."""
-    roots = np.linalg.eigvals(part.model.A[0]).astype(complex)
-    roots[np.argsort(np.abs(roots))[: part.multiplicity]] = 0
-    roots.real[np.abs(roots.real) <= FIXED_ROOT * scale] = 0
+    """The eigenvalues of a part without delays, with real parts that are rounding set to 0.
+
+    `scale` is that of the block that it was split from. The split has erred by a share of that,
+    but also by less than the determinant would have shown.
+    """
+    roots, errors = part.model.spectrum(np.zeros(part.model.m))
+    roots[: part.multiplicity] = 0
+    unseen = np.maximum(SAME_DETERMINANT * np.abs(roots), _FIXED_ERRORS * errors)
+    roots.real[np.abs(roots.real) <= np.minimum(FIXED_ROOT * scale, unseen)] = 0
     return roots

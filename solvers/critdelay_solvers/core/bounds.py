@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.batching import combine
 from critdelay_solvers.core.model import Model
+from critdelay_solvers.core.spectrum import eigenvalues
 from critdelay_solvers.tolerances import BAND_GAIN, CANDIDATE, INVARIANT, RANK
 
 _SPARE = 1.02  # covers the rounding error of a nearly double eigenvalue of the Hamiltonian
@@ -23,32 +25,40 @@ def retarded_frequency(model: Model) -> float:
     Hamiltonian matrix (Boyd, Balakrishnan and Kabamba, 1989).
     """
     A0, delayed = model.A[0], model.norms[1:].sum()
-    B, C = loop_factors(model.A[1:])
-    values = np.linalg.eigvals(np.block([[A0, B @ B.T], [-C.T @ C, -A0.T]]))
-    floor = CANDIDATE**2 * delayed
+    B, C = loop_factors(model.A[1:], model.row_weights)
+    hamiltonian = np.block([[A0, B @ B.T], [-C.T @ C, -A0.T]])
+    values = eigenvalues(hamiltonian, model.scale, model.slow_scale)
+    floor = CANDIDATE**2 * min(delayed, float(model.scale_at(0)))
     near_axis = values[np.abs(values.real) <= CANDIDATE * (np.abs(values) + delayed)]
     for value in near_axis[np.argsort(-np.abs(near_axis.imag))]:
         omega = abs(value.imag)
+        is_imaginary = abs(value.real) <= INVARIANT * model.scale_at(omega)
         # A lightly damped mode that the loop hardly excites is near the axis too.
-        if abs(value.real) <= INVARIANT * model.scale or _gain(A0, B, C, omega) > BAND_GAIN:
+        if is_imaginary or _gain(A0, B, C, omega) > BAND_GAIN:
             return float(_SPARE * omega + floor)
     return float(floor)
 
 
 def sampled_frequency(model: Model) -> float:
     """For a neutral model whose band is not proved: the largest eigenvalue found, and a margin."""
-    try:
-        return _NEUTRAL_SPARE * _largest_radius(model.explicit, model.m)
-    except np.linalg.LinAlgError:
+    radius = _largest_radius(model.explicit, model.m)
+    if radius * RANK > model.scale:
         return np.inf  # E(phi) is singular, so roots reach the axis at any height.
+    return _NEUTRAL_SPARE * radius
 
 
-def loop_factors(delayed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """B = [B1 .. Bq] and C = [C1; ..; Cq], with Aj = Bj Cj and ||Bj|| = ||Cj||."""
-    U, sigma, Vh = np.linalg.svd(delayed, full_matrices=False)
+def loop_factors(
+    delayed: np.ndarray, row_weights: np.ndarray | float = 1.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """B = [B1 .. Bq] and C = [C1; ..; Cq], with Aj = Bj Cj and columns of B as long as C's rows.
+
+    The ranks are those of `delayed`, of shape (q, n, n), over its `row_weights`.
+    """
+    U, sigma, Vh = np.linalg.svd(delayed / row_weights, full_matrices=False)
     keep = sigma > RANK * sigma[:, :1]
-    root = np.sqrt(sigma[keep])[:, None]
-    return (root * U.swapaxes(1, 2)[keep]).T, root * Vh[keep]
+    columns = (U * row_weights).swapaxes(1, 2)[keep] * sigma[keep][:, None]
+    root = np.sqrt(np.linalg.norm(columns, axis=1, keepdims=True))
+    return (columns / root).T, root * Vh[keep]
 
 
 def difference_matrix(model: Model, phases: np.ndarray) -> np.ndarray:
@@ -89,10 +99,7 @@ def difference_radius(model: Model) -> float:
 
 
 def _gain(A: np.ndarray, B: np.ndarray, C: np.ndarray, omega: float) -> float:
-    try:
-        return float(np.linalg.norm(C @ np.linalg.solve(1j * omega * np.eye(len(A)) - A, B)))
-    except np.linalg.LinAlgError:
-        return np.inf
+    return float(np.linalg.norm(C @ guarded.solve(1j * omega * np.eye(len(A)) - A, B)))
 
 
 def _largest_radius(matrices: Callable[[np.ndarray], np.ndarray], m: int) -> float:

@@ -18,6 +18,9 @@ _SERIES_TERMS = 24  # for |s tau| < p + 1, where the closed form of psi(p) cance
 _SMALLEST = 1e-100  # stands for |s| = 0
 _FACTORIALS = np.cumprod(np.r_[1.0, 1:171])  # all that a float can hold
 
+HIGHEST_ORDER = len(_FACTORIALS) - 3
+"""Of psi, such that its two derivatives can still be formed."""
+
 
 class Expansion(NamedTuple):
     """One matrix function for each of a batch of delay vectors."""

@@ -2,6 +2,7 @@
 
 `modes` finds those of simple eigenvalues. Here the others are looked for: those of an eigenvalue
 that stays on the imaginary axis, which makes every pencil singular, or that is always repeated.
+The search goes by the norm, so what it finds is kept only if the determinant stays the same.
 """
 
 from collections.abc import Iterator
@@ -9,8 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
+from critdelay_solvers.core.determinant import Probes, is_product, probes_for
 from critdelay_solvers.core.model import Model
-from critdelay_solvers.core.modes import is_stiff, modal_parts
+from critdelay_solvers.core.modes import modal_parts
 from critdelay_solvers.phases import generic_phases
 from critdelay_solvers.tolerances import FIXED_ROOT, INVARIANT, RESIDUE
 
@@ -21,27 +23,40 @@ _SUSPECTS = 4  # eigenvalues that are tried, nearest the axis first
 _COMBINATIONS = 6  # of the matrices, in search of a real eigenvalue; about half have one
 
 
-def irreducible_parts(model: Model) -> list[Model]:
-    """The diagonal blocks of a block triangular form."""
+def irreducible_parts(model: Model, zeros: int = 0) -> list[Model]:
+    """The diagonal blocks of a block triangular form, of a model with `zeros` roots at s = 0."""
+    if model.n == 1:
+        return [model]
     norms = np.linalg.norm(model.stack, axis=(1, 2))
-    return [small for part in modal_parts(model) for small in _parts(part, norms, model.scale)]
+    probes = probes_for(model, model.least_modulus(zeros))
+    modal = modal_parts(model, probes)
+    return [small for part in modal for small in _parts(part, norms, model.scale, probes)]
 
 
-def _parts(model: Model, norms: np.ndarray, scale: float) -> Iterator[Model]:
+def _parts(model: Model, norms: np.ndarray, scale: float, probes: Probes) -> list[Model]:
     """`norms` and `scale` are those of the whole model, since its rounding errors stay behind."""
-    basis = _invariant_basis(model, norms, scale) if 1 < model.n <= _LARGEST_SPLIT else None
-    if basis is None:
-        yield model
-        return
+    if not 1 < model.n <= _LARGEST_SPLIT:
+        return [model]
+    for basis in _invariant_bases(model, norms, scale):
+        halves = _halves(model, basis, norms)
+        if is_product(model, halves, probes):
+            return [part for half in halves for part in _parts(half, norms, scale, probes)]
+    return [model]
+
+
+def _halves(model: Model, basis: np.ndarray, norms: np.ndarray) -> list[Model]:
+    """The model on the span of `basis`, and on its orthogonal complement."""
     Q = np.linalg.qr(basis, mode="complete")[0]
+    halves = []
     for columns in np.split(Q, [basis.shape[1]], axis=1):
         stack = columns.T @ model.stack @ columns
         stack[np.abs(stack) <= RESIDUE * norms[: len(stack), None, None]] = 0
-        yield from _parts(model.like(stack), norms, scale)
+        halves.append(model.like(stack))
+    return halves
 
 
-def _invariant_basis(model: Model, norms: np.ndarray, scale: float) -> np.ndarray | None:
-    """A proper subspace that all matrices, or all their transposes, leave invariant."""
+def _invariant_bases(model: Model, norms: np.ndarray, scale: float) -> Iterator[np.ndarray]:
+    """Proper subspaces that all matrices, or all their transposes, seem to leave invariant."""
     norms = norms[: len(model.stack)]
     maps = model.stack[norms > 0] / norms[norms > 0, None, None]
     for singular in _suspects(model, maps, scale):
@@ -49,8 +64,7 @@ def _invariant_basis(model: Model, norms: np.ndarray, scale: float) -> np.ndarra
         for side, vector in ((maps, Vh[-1]), (maps.swapaxes(1, 2), U[:, -1])):
             basis = _closure(side, np.column_stack([vector.real, vector.imag]))
             if basis.shape[1] < model.n:
-                return basis
-    return None
+                yield basis
 
 
 def _suspects(model: Model, maps: np.ndarray, scale: float) -> Iterator[np.ndarray]:
@@ -63,7 +77,6 @@ def _suspects(model: Model, maps: np.ndarray, scale: float) -> Iterator[np.ndarr
     fixed = drift <= FIXED_ROOT * scale / overlap.clip(_DEFECTIVE)
     on_axis = np.abs(values.real) <= INVARIANT * scale
     repeated = (np.abs(values[:, None] - values) <= RESIDUE * scale).sum(axis=1) > 1
-    repeated &= repeated.any() and not is_stiff(model)
     suspects = values[(fixed & on_axis) | repeated | (overlap < _DEFECTIVE)]
     for value in suspects[np.argsort(np.abs(suspects.real))][:_SUSPECTS]:
         # The mean of a defective cluster is accurate although its members are not.

@@ -13,13 +13,18 @@ from typing import Any
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.batching import combine
 from critdelay_solvers.core.expansion import Expansion
 from critdelay_solvers.core.lags import Lags
 from critdelay_solvers.core.mass import divide
+from critdelay_solvers.core.spectrum import Spectrum, eigenvalues, spectrum
 from critdelay_solvers.errors import InputError
 from critdelay_solvers.matrices import Matrix, dense_stack, is_sparse
-from critdelay_solvers.tolerances import LARGEST_DENSE, RANK
+from critdelay_solvers.phases import generic_phases
+from critdelay_solvers.tolerances import LARGEST_DENSE, RANK, STIFF
+
+_CLEAR_OF_ZERO = 1e3  # times its error: an eigenvalue that is no scattered root at s = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +102,16 @@ class Model:
     def has_delayed_terms(self) -> bool:
         return self.H is not None or bool(self.A[1:].any())
 
+    def strong_components(self) -> list[np.ndarray]:
+        """The states of each diagonal block that reordering them reveals."""
+        linked = self.stack.any(axis=0)
+        if (linked | np.eye(self.n, dtype=bool)).all():
+            return [np.arange(self.n)]  # This spares the smallest jobs the import of scipy.sparse.
+        from scipy.sparse.csgraph import connected_components
+
+        labels = connected_components(linked, connection="strong")[1]
+        return [np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())]
+
     @cached_property
     def norms(self) -> np.ndarray:
         """The 2-norms of A0..Aq."""
@@ -111,6 +126,40 @@ class Model:
     def delayed_scale(self) -> float:
         """The same for the delayed terms alone, which is far less in a stiff system."""
         return float(self.norms[1:].sum()) or self.scale
+
+    @cached_property
+    def general_spectrum(self) -> Spectrum:
+        """The `spectrum` at phases that no structure favours."""
+        return self.spectrum(generic_phases(self.m))
+
+    @cached_property
+    def slow_scale(self) -> float:
+        """The slowest frequency that the delays bring about: the unit for work near s = 0.
+
+        It is the least modulus of the eigenvalues of A(phi), at general phases, that are clear of
+        0 by far more than their errors. In a stiff system it is far below `delayed_scale`.
+        """
+        values, errors = self.general_spectrum
+        moduli = np.abs(values)
+        return float(moduli[moduli / _CLEAR_OF_ZERO > errors].min(initial=self.delayed_scale))
+
+    def least_modulus(self, zeros: int) -> float:
+        """The same with the unclear eigenvalues too, except for the `zeros` smallest."""
+        return float(np.abs(self.general_spectrum.values[zeros:]).min(initial=self.slow_scale))
+
+    def scale_at(self, omega: np.ndarray | float) -> np.ndarray:
+        """`scale`, without the modes that are too fast to matter at these frequencies."""
+        return np.minimum(self.scale, STIFF * np.maximum(np.abs(omega), self.slow_scale))
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The moduli of what each entry of A(phi) adds up, shape (n, n)."""
+        return np.abs(self.A).sum(axis=0)
+
+    @cached_property
+    def mass_sizes(self) -> np.ndarray:
+        """The same for E(phi)."""
+        return np.eye(self.n) + (0 if self.H is None else np.abs(self.H).sum(axis=0))
 
     def exponentials(self, phases: np.ndarray) -> np.ndarray:
         """z, shape (..., q), for phases of shape (..., m)."""
@@ -129,7 +178,16 @@ class Model:
     def explicit(self, phases: np.ndarray) -> np.ndarray:
         """E(phi)^-1 A(phi): the matrix whose imaginary eigenvalues are the crossings."""
         A = self.matrix(phases)
-        return A if self.H is None else np.linalg.solve(self.mass(phases), A)
+        return A if self.H is None else guarded.solve(self.mass(phases), A)
+
+    def eigenvalues(self, phases: np.ndarray) -> np.ndarray:
+        """Those of `explicit`, shape (..., n), with the slow ones accurate in a stiff model too."""
+        return eigenvalues(self.explicit(phases), self.scale, self.slow_scale)
+
+    def spectrum(self, phases: np.ndarray) -> Spectrum:
+        """The same with their errors, at one point of shape (m,). E(phi) may be singular."""
+        E = None if self.H is None else self.mass(phases)
+        return spectrum(self.matrix(phases), E, self.sizes)
 
     def on_torus(self, s: np.ndarray, phases: np.ndarray) -> np.ndarray:
         """M = s E(phi) - A(phi), shape (points, n, n). Here constant lags are allowed."""
@@ -170,12 +228,21 @@ class Model:
 
     def row_space(self, terms: np.ndarray) -> np.ndarray:
         """Orthonormal rows C with Aj = (Aj C^T) C, and Hj alike, for a mask of delayed terms."""
-        parts = [*self.A[1:][terms], *([] if self.H is None else self.H[terms])]
+        levelled = self.A[1:][terms] / self.row_weights[terms]
+        parts = [*levelled, *([] if self.H is None else self.H[terms])]
         rows = [part / np.linalg.norm(part) for part in parts if part.any()]
         if not rows:
             return np.empty((0, self.n))
         _, sigma, Vh = np.linalg.svd(np.concatenate(rows), full_matrices=False)
         return Vh[sigma > RANK * sigma[0]]
+
+    @cached_property
+    def row_weights(self) -> np.ndarray:
+        """Divisors for the rows of A1..Aq, shape (q, n, 1), that let no fast row hide a slow one.
+
+        They are all 1 unless the model is stiff.
+        """
+        return np.maximum(np.abs(self.A[1:]).max(axis=2, keepdims=True) / self.scale_at(0), 1)
 
     def polynomial(self, base: np.ndarray, speeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A(phi) and E(phi) as polynomials in z = exp(-i t), on the line phi = base + t * speeds.

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.linalg
 
 from critdelay_solvers.core.blocks import (
     Block,
@@ -15,11 +14,12 @@ from critdelay_solvers.core.blocks import (
     owners,
     split,
 )
+from critdelay_solvers.core.conditioning import determinant_error
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.core.residual import backward_error
 from critdelay_solvers.newton.eigenvalue import nearest
 from critdelay_solvers.proof.band import Band, band_of
-from critdelay_solvers.tolerances import EPS, ILL_CONDITIONED, ROUNDING, STRONG, WIDEST
+from critdelay_solvers.tolerances import ILL_CONDITIONED, ROUNDING, STRONG, WIDEST
 from critdelay_solvers.zero_root.boundary import RealRootBoundary
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ _UNPROVED = (
     "the difference part is strongly stable at all the phases that were tried, but that could not "
     "be proved; if it is not, arbitrarily small errors in the delays destabilise the system."
 )
-_EIGENVALUE_ERROR = 4 * ROUNDING  # of the scale, for each unit of the condition number
+_CLEAR_OF_AXIS = 4  # times its error: a real part whose sign is certain
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ class Problem:
         found = [*self.blocks.doubts, *(self.projection.doubts if self.projection else ())]
         if self.core.H is not None and not all(band.proved for band in self._bands):
             found.append(_UNPROVED)
-        blur, owner = 0.0, owners(self.blocks.moving, phases, omega)
+        blur, owner = self._determinant_error, owners(self.blocks.moving, phases, omega)
         for j in np.unique(owner) if self.blocks.moving else []:
             at = nearest(self.blocks.moving[j].model, phases[owner == j], omega[owner == j])
             steepest = np.abs(at.gradient).max(axis=1).clip(at.noise)
@@ -154,6 +154,12 @@ class Problem:
         return [band_of(block.model) for block in self.blocks.moving]
 
     @cached_property
+    def _determinant_error(self) -> float:
+        """This blurs the crossings that were not found as well."""
+        moving = self.blocks.moving
+        return max((determinant_error(b.model, b.zero.multiplicity) for b in moving), default=0.0)
+
+    @cached_property
     def _dense(self) -> Model:
         return self.projection.model if self.projection else self.model.dense()
 
@@ -172,10 +178,9 @@ def _of_block(block: Block) -> Problem:
 
 def _unstable_at_zero(block: Block) -> int:
     model = block.model
-    phases = np.zeros(model.m)
-    values, left, right = scipy.linalg.eig(model.matrix(phases), model.mass(phases), left=True)
-    left, right = (V / np.linalg.norm(V, axis=0) for V in (left, right))
-    overlap = np.abs(np.einsum("ij,ij->j", left.conj(), right))
-    error = model.scale * np.minimum(_EIGENVALUE_ERROR / overlap.clip(EPS), WIDEST)
-    values[np.argsort(np.abs(values))[: block.zero.multiplicity]] = 0
-    return int((np.isfinite(values) & (values.real > error)).sum())
+    values, errors = model.spectrum(np.zeros(model.m))
+    values[: block.zero.multiplicity] = 0
+    # A split, or a model that was computed, leaves errors in place of zeros as well.
+    errors = np.maximum(errors, ROUNDING * model.scale_at(values))
+    allowed = np.minimum(_CLEAR_OF_AXIS * errors, WIDEST * model.scale_at(values))
+    return int((values.real > allowed).sum())

@@ -66,6 +66,6 @@ def _snapped_to_start(lines: Lines, points: Points) -> tuple[np.ndarray, np.ndar
     omega = points.omega.copy()
     for j in np.flatnonzero(at_start & ~points.simple):
         # Beside a branch point, even so small a move in t changes omega.
-        values = np.linalg.eigvals(lines.model.explicit(lines.base[points.line[j]]))
+        values = lines.model.eigenvalues(lines.base[points.line[j]])
         omega[j] = values[np.abs(values - 1j * omega[j]).argmin()].imag
     return np.where(at_start, 0, t), omega

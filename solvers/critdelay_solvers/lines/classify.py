@@ -55,7 +55,7 @@ def multiplicity_and_direction(lines: Lines, points: Points) -> tuple[np.ndarray
     offsets = np.array([[0.0], [-1.0], [1.0]]) * points.width
     phases = lines.phases(points.line, points.t + offsets)
     parts = [
-        np.linalg.eigvals(model.explicit(phases[:, rows]))
+        model.eigenvalues(phases[:, rows])
         for rows in batches(len(points.t), len(offsets) * model.n**2)
     ]
     spectra = np.concatenate(parts, axis=1)  # shape (3, points, n)

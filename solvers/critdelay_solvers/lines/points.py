@@ -91,4 +91,4 @@ def blur(lines: Lines, points: Points) -> np.ndarray:
 
 def cluster_radius(lines: Lines, points: Points) -> np.ndarray:
     """The distance within which another eigenvalue counts as the same one."""
-    return blur(lines, points) + SHIFT * lines.model.scale
+    return blur(lines, points) + SHIFT * lines.model.scale_at(points.omega)

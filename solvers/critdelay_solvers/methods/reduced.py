@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from critdelay_solvers import guarded
 from critdelay_solvers.batching import batches, combine
 from critdelay_solvers.core.model import Model
+from critdelay_solvers.core.spectrum import eigenvalues
 from critdelay_solvers.lines.candidates import Candidates
 from critdelay_solvers.tolerances import CANDIDATE, GENERIC, ROUNDING
 
@@ -74,13 +76,14 @@ def real_matrices(model: Model, base: np.ndarray, speeds: np.ndarray) -> np.ndar
 
 def _candidates(model: Model, system: _Realisation) -> Candidates:
     """The nearly real eigenvalues omega, each with its nearly unit z."""
-    values = np.linalg.eigvals(_real_form(system))
-    allowed = _NEARLY_REAL * (np.abs(values.real) + model.norms[1:].sum())
+    values = eigenvalues(_real_form(system), model.scale, model.slow_scale)
+    delayed = np.minimum(model.norms[1:].sum(), model.scale_at(values.real))
+    allowed = _NEARLY_REAL * (np.abs(values.real) + delayed)
     line, which = np.nonzero((values.imag >= 0) & (values.imag <= allowed))
     omega = values.real[line, which]
 
     # Just off the axis, a root that no z moves leaves the matrix regular.
-    z = _multipliers(system.take(line), 1j * omega + ROUNDING * model.scale)
+    z = _multipliers(system.take(line), 1j * omega + ROUNDING * model.scale_at(omega))
     unit = np.abs(np.abs(z) - 1) < _NEARLY_UNIT
     # A real omega without a z of its own may be a root for every z.
     unmatched = ~unit.any(axis=1)
@@ -118,6 +121,7 @@ def _realisation(
     if model.H is None:
         return _Realisation(F, B, C, S[None])
     # In s (E v + D xi) = F v + B xi, the state x = v + E^-1 D xi absorbs the delayed derivative.
+    # A singular E, or Stein equation below, puts a root at infinity. The error fails that line.
     inverse_mass = np.linalg.inv(np.eye(model.n) + combine(fixed, model.H))
     F = inverse_mass @ F
     D = inverse_mass @ _on_levels(model.H, factors, powers, levels)
@@ -194,7 +198,7 @@ def _multipliers(system: _Realisation, s: np.ndarray) -> np.ndarray:
     shifted[:, :n, n:] = -B
     shifted[:, n:, :n] = -_SHIFT * C
     shifted[:, n:, n:] = np.eye(rank) - _SHIFT * S
-    response = np.linalg.solve(shifted, np.eye(n + rank)[None, :, n:])
+    response = guarded.solve(shifted, np.eye(n + rank)[None, :, n:])
     loop = C @ response[:, :n] + S @ response[:, n:]
     inverted = loop[:, 0] if rank == 1 else np.linalg.eigvals(loop)
     return _SHIFT + 1 / np.where(np.abs(inverted) > ROUNDING, inverted, ROUNDING)

@@ -18,7 +18,7 @@ def scan(model: Model, base: np.ndarray, speeds: np.ndarray) -> Candidates:
     t = GENERIC + 2 * np.pi * np.arange(samples + 1) / samples
     found = [Candidates(np.empty(0, int), np.empty(0), np.empty(0))]
     for line, start in enumerate(base):
-        spectra = np.linalg.eigvals(model.explicit(start + t[:, None] * speeds))
+        spectra = model.eigenvalues(start + t[:, None] * speeds)
         unstable = (spectra.real > 0).sum(axis=1)
         for j in np.flatnonzero(np.diff(unstable)):
             share, omega = _interpolated(spectra[j], spectra[j + 1])

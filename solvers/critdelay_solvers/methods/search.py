@@ -104,8 +104,8 @@ def _eigensolve_seconds(n: int) -> float:
 
 def _require_off_axis(model: Model, phases: np.ndarray) -> None:
     """Refuse the lines with an imaginary eigenvalue at these generic phases: it never leaves."""
-    values = np.linalg.eigvals(model.explicit(phases))
-    on_axis = np.abs(values.real).min(axis=1) <= _STAYS_ON_AXIS * model.scale
+    values = model.eigenvalues(phases)
+    on_axis = (np.abs(values.real) <= _STAYS_ON_AXIS * model.scale_at(values)).any(axis=1)
     if on_axis.any():
         raise UnsolvedLinesError("an eigenvalue stays on the imaginary axis", on_axis)
 

@@ -12,6 +12,7 @@ from critdelay_solvers.tolerances import ROUNDING, SHIFT
 
 _DEFECTIVE = 1e-7  # |w^H v| of unit vectors; rounding leaves a Jordan block about sqrt(EPS)
 _OFF_AXIS = 0.6 + 0.8j  # the unit direction of the shift's offset, along neither axis
+_ENTRY_ERRORS = 4  # roundings; an entry may come from a change of basis
 _ITERATIONS = 3  # each shrinks the error by |lambda - shift| over the gap to the next eigenvalue
 
 
@@ -43,17 +44,32 @@ def _nearest(model: Model, phases: np.ndarray, omega: np.ndarray) -> Eigenvalue:
         value, copies = A[:, 0, 0], np.ones(len(A))
         v = w = np.ones((len(A), 1), complex)
     else:
-        shift = 1j * omega + SHIFT * model.scale * _OFF_AXIS
+        shift = 1j * omega + SHIFT * model.scale_at(omega) * _OFF_AXIS
         value, v, w, copies = _inverse_iteration(A, shift)
     w = w / _overlap(w, v)[:, None]
-    size = np.full(len(A), model.scale)
     if model.H is not None:
         # From a left eigenvector of E^-1 A to one of the pair (A, E).
         w = guarded.solve(model.mass(phases).swapaxes(1, 2), w[..., None])[..., 0]
-        size += np.abs(value)
-    condition = np.linalg.norm(w, axis=1)
     gradient = -model.slopes_between(w, v, value, phases)
-    return Eigenvalue(value, gradient, ROUNDING * size * condition, copies)
+    return Eigenvalue(value, gradient, _noise(model, value, w, v), copies)
+
+
+def _noise(model: Model, value: np.ndarray, w: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """The lesser of two bounds on the rounding error, for rows with w^T E v = 1 and unit v.
+
+    One goes by the norm. The other, |w|^T |A| |v|, goes entry by entry, so that neither a fast
+    mode nor the units of the states blur a slow eigenvalue.
+    """
+    condition = np.linalg.norm(w, axis=1)
+    left, right = np.abs(w), np.abs(v)
+    by_norm = model.scale * condition
+    by_entries = ((left @ model.sizes) * right).sum(axis=1)
+    if model.H is not None:
+        by_norm += np.abs(value) * condition
+        by_entries += np.abs(value) * ((left @ model.mass_sizes) * right).sum(axis=1)
+    # At a defective eigenvalue, w and v may have no entry of A between them.
+    by_entries = _ENTRY_ERRORS * by_entries + model.slow_scale * condition
+    return ROUNDING * np.minimum(by_norm, by_entries)
 
 
 def _inverse_iteration(A: np.ndarray, shift: np.ndarray) -> tuple[np.ndarray, ...]:

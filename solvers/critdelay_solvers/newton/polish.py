@@ -83,7 +83,7 @@ def _by_determinant(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A few Newton steps on det(A - i omega E), which is smooth where lambda has a branch point."""
     for _ in range(_DETERMINANT_STEPS):
-        s = 1j * omega + SHIFT * model.scale
+        s = 1j * omega + SHIFT * model.scale_at(omega)
         inverse = guarded.inverse(model.on_torus(s, phases))
         by_phase = model.slopes_traced(inverse, s, phases)
         by_omega = 1j * rate * np.einsum("pii->p", inverse @ model.mass(phases))
@@ -162,7 +162,8 @@ def _newton(
         else:
             omega[rows] = (at.value + (at.gradient * move).sum(axis=1)).imag
 
-        done |= going & (length < _SHORT) & (at.noise < _WELL_CONDITIONED * ROUNDING * model.scale)
+        well_conditioned = at.noise < _WELL_CONDITIONED * ROUNDING * model.scale_at(w)
+        done |= going & (length < _SHORT) & well_conditioned
         converged[rows] = done
         rows = rows[going & ~done]
         if not len(rows):

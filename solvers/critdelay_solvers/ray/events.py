@@ -140,7 +140,7 @@ def _beside_permanent_root(problem: Problem, speeds: np.ndarray) -> tuple[np.nda
     method from each of the other eigenvalues finds where they cross.
     """
     phases = np.linspace(0, _FLAT_START, _FLAT_STARTS)[:, None] * speeds
-    values = np.linalg.eigvals(problem.core.explicit(phases))
+    values = problem.core.eigenvalues(phases)
     by_modulus = np.take_along_axis(values, np.abs(values).argsort(axis=1), 1)
     others = by_modulus[:, problem.zero_multiplicity :]
     row, column = np.nonzero(np.abs(others.imag) > np.abs(others.real))

@@ -6,12 +6,12 @@ part of a stiff system for a root at zero, and it follows the growth of errors a
 the stochastic arithmetic of J. Vignes (1993), applied to the data.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
-from critdelay_solvers.core.expansion import Expansion
+from critdelay_solvers.core.expansion import HIGHEST_ORDER, Expansion
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.phases import generic_phases
 from critdelay_solvers.tolerances import ZERO_SURELY, ZERO_WITHIN
@@ -24,7 +24,7 @@ UNDECIDED = (
 _COPIES = 3  # that are shaken by each amount
 _INSIGNIFICANT = 0.3  # the relative change at which a determinant has no digit left
 _FAR_FROM_SINGULAR = 1e3 * ZERO_WITHIN  # of the norm; above it no entry's error can matter
-_CLEAR_OF_ZERO = 1e-10  # of the scale, for a perfectly conditioned eigenvalue
+_CROWDED = np.sqrt(ZERO_WITHIN)  # a change of the deflated determinant that shows a root as near
 
 
 class Detected(NamedTuple):
@@ -33,45 +33,44 @@ class Detected(NamedTuple):
     sure: bool
 
 
-def detect(model: Model) -> Detected:
-    """Deflate s = 0 from a dense model, at general delays, until it is a root no more."""
-    sizes = np.abs(model.A).sum(axis=0)
+def detect(model: Model, sizes: np.ndarray | None = None) -> Detected:
+    """Deflate s = 0 from a dense model, at general delays, until it is a root no more.
+
+    The errors of the entries of `model.A` are relative to `sizes`; by default, to themselves.
+    """
+    sizes = np.abs(model.A) if sizes is None else sizes
     least = np.linalg.svd(model.A.sum(axis=0), compute_uv=False)[-1]
-    if least > _FAR_FROM_SINGULAR * np.linalg.norm(sizes):
+    if least > _FAR_FROM_SINGULAR * np.linalg.norm(sizes.sum(axis=0)):
         return Detected(0, True)
-    frequency = slowest_frequency(model)
-    M = _shaken(model.at_delays(generic_phases(model.m)[None] / (2 * np.pi * frequency)))
+    frequency = model.slow_scale
+    delays = generic_phases(model.m)[None] / (2 * np.pi * frequency)
+    M = _shaken(model.at_delays(delays), replace(model, A=sizes).at_delays(delays))
     frequencies = np.full(len(M.tau), frequency)
     # No root of a quasi-polynomial has a multiplicity above the number of its coefficients.
-    most = (model.n + 1) ** 2 * (model.terms + 1)
+    most = min((model.n + 1) ** 2 * (model.terms + 1), HIGHEST_ORDER)
     multiplicity, sure = 0, True
     while multiplicity < most:
         slightly, widely = _changes(M.at_zero())
         if widely < _INSIGNIFICANT:
-            break
+            # Beside another slow root, the determinant may have been only a product of small ones.
+            return Detected(multiplicity, bool(sure and (not multiplicity or widely < _CROWDED)))
         sure &= slightly >= _INSIGNIFICANT
         multiplicity += 1
         M = deflate_once(M, frequencies)
-    return Detected(multiplicity, bool(sure))
+    # The determinant has no digit anywhere, so it tells nothing of s = 0.
+    return Detected(0, False)
 
 
 def slowest_frequency(model: Model) -> float:
-    """The slowest frequency that the delays bring about: the unit for work near s = 0.
-
-    It is the least modulus of the eigenvalues of A(phi), at general phases, that are clear of 0 by
-    far more than their errors. In a stiff system it is far below the size of the delayed terms.
-    """
-    values, left, right = scipy.linalg.eig(model.explicit(generic_phases(model.m)), left=True)
-    overlap = np.abs(np.einsum("ij,ij->j", left.conj(), right))
-    clear = np.abs(values) * overlap > _CLEAR_OF_ZERO * model.scale
-    return float(np.abs(values[clear]).min(initial=model.delayed_scale))
+    """The unit for work near s = 0."""
+    return model.slow_scale
 
 
-def _shaken(M: Expansion) -> Expansion:
+def _shaken(M: Expansion, sizes: Expansion) -> Expansion:
     """The one function, then copies that are shaken slightly, then copies shaken widely."""
     amounts = np.r_[0, np.repeat([ZERO_SURELY, ZERO_WITHIN], _COPIES)]
     noise = np.random.default_rng(0).normal(size=(len(amounts), *M.C.shape[1:]))
-    C = M.C * (1 + amounts[:, None, None, None] * noise)
+    C = M.C + amounts[:, None, None, None] * noise * sizes.C
     return Expansion(C, M.tau.repeat(len(amounts), axis=0), M.orders)
 
 

@@ -10,7 +10,6 @@ from critdelay_solvers.core.expansion import Expansion
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.zero_root.boundary import RealRootBoundary, fit_boundary
 from critdelay_solvers.zero_root.deflate import deflate_once
-from critdelay_solvers.zero_root.detect import slowest_frequency
 
 
 @dataclass(frozen=True)
@@ -20,10 +19,10 @@ class ZeroRoot:
     model: Model
     multiplicity: int
 
-    @cached_property
+    @property
     def frequency(self) -> float:
         """The unit for work near s = 0."""
-        return slowest_frequency(self.model)
+        return self.model.slow_scale
 
     def deflated(self, delays: np.ndarray) -> Expansion:
         """For each row of `delays`, a function with all roots of M(s) but the permanent ones.
