@@ -39,6 +39,12 @@ def test_a_stiff_loop_whose_states_mix_its_modes_keeps_its_margin(seed):
     assert cd.margin(plant).margin == pytest.approx(NON_NORMAL_MARGIN, rel=1e-8)
 
 
+def test_rounded_entries_that_decide_the_margin_are_doubted():
+    plant = cd.DelaySystem([A / 3 for A in non_normal(2, 5e5)])
+    with pytest.warns(cd.CritdelayWarning, match="far from normal"):
+        assert cd.margin(plant).margin == pytest.approx(3 * NON_NORMAL_MARGIN, rel=1e-3)
+
+
 def test_a_plant_too_large_for_a_better_basis_is_doubted_without_any_crossing(monkeypatch):
     monkeypatch.setattr("critdelay_solvers.core.conditioning._LARGEST_ROTATED", 1)
     problem = prepared(cd.DelaySystem(non_normal(2, 1e6)))

@@ -10,7 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from critdelay_solvers import guarded
-from critdelay_solvers.core.conditioning import balanced, graded, is_exact, triangularised
+from critdelay_solvers.core.conditioning import (
+    balanced,
+    blur_doubts,
+    graded,
+    is_exact,
+    phase_blur,
+    triangularised,
+)
 from critdelay_solvers.core.invariant import irreducible_parts
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.core.modes import invariants
@@ -48,22 +55,26 @@ def split(model: Model) -> Blocks:
     """The blocks of a dense model, from its pattern of zeros and from invariant subspaces."""
     moving: list[Block] = []
     fixed_roots = [np.empty(0, complex)]
-    sure = True
+    sure, blur = True, 0.0
     for block, copies in distinct_diagonal_blocks(model):
         for piece in separated(balanced(block)):
             whole, zero = _with_zero_root(piece)
             sure &= zero.sure
             rest, removed = split_off(whole, zero.multiplicity)
             fixed_roots += [np.zeros(removed * copies)]
+            if rest is None:
+                continue
             scale = max(whole.scale, piece.sizes.max())
-            for part in [] if rest is None else _parts(rest, zero.multiplicity - removed):
+            parts = _parts(rest, zero.multiplicity - removed)
+            blur = max(blur, _blur(rest, parts, is_exact(block)))
+            for part in parts:
                 if part.model.has_delayed_terms:
                     moving.append(Block(part.model, copies, part))
                 else:
                     fixed_roots += [_fixed_roots(part, scale)] * copies
     roots = np.concatenate(fixed_roots)
     on_axis = np.sort(roots.imag[roots.real == 0])
-    doubts = () if sure else (UNDECIDED,)
+    doubts = (*(() if sure else (UNDECIDED,)), *blur_doubts(blur))
     return Blocks(_merged(moving), int((roots.real > 0).sum()), on_axis, doubts, roots)
 
 
@@ -137,6 +148,17 @@ def _well_conditioned(model: Model) -> list[Model]:
     """The model, or its parts in a better basis: there a split that failed before may hold."""
     better = triangularised(model)
     return [model] if better is model else irreducible_parts(better)
+
+
+def _blur(model: Model, parts: list[ZeroRoot], exact: bool) -> float:
+    """The `phase_blur` of the parts. A better basis undoes no rounding of the given entries."""
+    moving = [part for part in parts if part.model.has_delayed_terms]
+    if not moving:
+        return 0.0
+    if exact:
+        return max(phase_blur(part.model, part.multiplicity, [part.model]) for part in moving)
+    zeros = sum(part.multiplicity for part in parts)
+    return phase_blur(model, zeros, [part.model for part in moving])
 
 
 def _merged(blocks: list[Block]) -> list[Block]:

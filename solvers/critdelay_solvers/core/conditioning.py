@@ -15,7 +15,7 @@ from critdelay_solvers.core.balancing import balancing_exponents, rescaled
 from critdelay_solvers.core.determinant import probes_for, rounding_errors
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.phases import generic_phases
-from critdelay_solvers.tolerances import GRADED, SAME_DETERMINANT
+from critdelay_solvers.tolerances import GRADED, ILL_CONDITIONED, SAME_DETERMINANT
 
 _ACCURATE = SAME_DETERMINANT / 10  # an error of the determinant that leaves a split verifiable
 _LARGEST_ROTATED = 64  # states; a round takes a second then
@@ -42,7 +42,7 @@ def is_exact(model: Model) -> bool:
     return bool((digits == np.rint(digits)).all())
 
 
-def determinant_error(model: Model, zeros: int = 0) -> float:
+def determinant_error(model: Model, zeros: int) -> float:
     """The largest relative rounding error of det M(s), but for beside its `zeros` roots at 0."""
     return float(rounding_errors(model, probes_for(model, model.least_modulus(zeros))).max())
 
@@ -75,6 +75,30 @@ def triangularised(model: Model, zeros: int = 0) -> Model:
             if least_error <= _ACCURATE:
                 break
     return best
+
+
+def phase_blur(model: Model, zeros: int, parts: list[Model]) -> float:
+    """Radians by which rounding the model's entries may move any crossing, found or not.
+
+    `parts` are its blocks that depend on the delays. Beside a lightly damped root of theirs, the
+    error of the determinant grows by the inverse of the damping ratio.
+    """
+    error = determinant_error(model, zeros)
+    if error <= SAME_DETERMINANT:
+        return error
+    values = np.concatenate([part.general_spectrum.values for part in parts])
+    damping = np.abs(np.cos(np.angle(values))).min(initial=1.0)
+    return float(error / max(damping, error))
+
+
+def blur_doubts(blur: float) -> list[str]:
+    """The reservation that so large an error of the phases calls for, if any."""
+    if not blur > ILL_CONDITIONED:
+        return []
+    return [
+        "the system is so stiff or so far from normal that rounding may move critical "
+        f"phases by {blur:.0e} rad; remove its fastest modes, or choose other states."
+    ]
 
 
 def _error(model: Model, zeros: int) -> float:

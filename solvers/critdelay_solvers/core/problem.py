@@ -14,12 +14,12 @@ from critdelay_solvers.core.blocks import (
     owners,
     split,
 )
-from critdelay_solvers.core.conditioning import determinant_error
+from critdelay_solvers.core.conditioning import blur_doubts
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.core.residual import backward_error
 from critdelay_solvers.newton.eigenvalue import nearest
 from critdelay_solvers.proof.band import Band, band_of
-from critdelay_solvers.tolerances import ILL_CONDITIONED, ROUNDING, STRONG, WIDEST
+from critdelay_solvers.tolerances import ROUNDING, STRONG, WIDEST
 from critdelay_solvers.zero_root.boundary import RealRootBoundary
 
 if TYPE_CHECKING:
@@ -130,17 +130,12 @@ class Problem:
         found = [*self.blocks.doubts, *(self.projection.doubts if self.projection else ())]
         if self.core.H is not None and not all(band.proved for band in self._bands):
             found.append(_UNPROVED)
-        blur, owner = self._determinant_error, owners(self.blocks.moving, phases, omega)
+        blur, owner = 0.0, owners(self.blocks.moving, phases, omega)
         for j in np.unique(owner) if self.blocks.moving else []:
             at = nearest(self.blocks.moving[j].model, phases[owner == j], omega[owner == j])
             steepest = np.abs(at.gradient).max(axis=1).clip(at.noise)
             blur = max(blur, (at.noise / steepest).max())
-        if blur > ILL_CONDITIONED:
-            found.append(
-                "the system is so stiff or so far from normal that rounding may move critical "
-                f"phases by {blur:.0e} rad; remove its fastest modes, or choose other states."
-            )
-        return found
+        return [*found, *blur_doubts(blur)]
 
     def residual(self, phases: np.ndarray, omega: np.ndarray) -> np.ndarray:
         """An upper bound on the backward error of each crossing, in the user's own matrices."""
@@ -152,12 +147,6 @@ class Problem:
     @cached_property
     def _bands(self) -> list[Band]:
         return [band_of(block.model) for block in self.blocks.moving]
-
-    @cached_property
-    def _determinant_error(self) -> float:
-        """This blurs the crossings that were not found as well."""
-        moving = self.blocks.moving
-        return max((determinant_error(b.model, b.zero.multiplicity) for b in moving), default=0.0)
 
     @cached_property
     def _dense(self) -> Model:
