@@ -183,5 +183,6 @@ def _method_table(summary: dict[str, Any]) -> Table:
         ("boundaries", f"{curves:,}, found by a search over both axes and all frequencies"),
         ("model", f"built at {summary['samples']:,} points, and interpolated between them"),
         ("self-check", self_check_text([summary["self_check"]])),
+        *(("fallback", text) for text in summary["fallbacks"]),
     ]
     return Table("Method and checks", rows)

@@ -115,12 +115,14 @@ def _radii(m: int, radius: Callable[[Ball], Radius]) -> dict[str, Radius]:
 
 
 def _unstable_at_zero(answer: Answer) -> int:
-    """By the core. Where it cannot count, the radii say that the system is marginal or in doubt."""
+    """By the core, and by the search too where the core may not see them all."""
     origin = np.zeros((1, answer.problem.m))
-    if (count := int(answer.prover.count(origin)[0])) != UNDECIDED:
+    count = int(answer.prover.count(origin)[0])
+    if count != UNDECIDED and not answer.prover.has_detours:
         return count
     # Eigenvalues alone can miss a slow root of a stiff system.
-    return max(answer.problem.unstable_at_zero, int(count_unstable(answer.problem, origin)[0]))
+    by_winding = int(count_unstable(answer.problem, origin)[0])
+    return max(count, answer.problem.unstable_at_zero, by_winding)
 
 
 def _verdict(answer: Answer, radius: Radius, at_zero: int) -> str:

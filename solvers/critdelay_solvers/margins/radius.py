@@ -9,6 +9,7 @@ import numpy as np
 from critdelay_solvers.certify.count import UNDECIDED
 from critdelay_solvers.certify.cover import UNCOUNTED
 from critdelay_solvers.certify.sets import Ball
+from critdelay_solvers.counting.winding import count_unstable
 from critdelay_solvers.errors import OUT_OF_TIME
 from critdelay_solvers.margins.by_counts import MISSED, first_change
 from critdelay_solvers.margins.nearest import Search
@@ -98,6 +99,8 @@ def bracket(
         return Radius(0.0, ball.centre, omega, False, "polished" if polished else "sampled")
     if count == UNDECIDED:
         doubts.append(f"the number of unstable roots is not proved, as {unproved}")
+    elif prover.has_detours:
+        count = max(count, int(count_unstable(problem, ball.centre[None])[0]))
     if value < lower:
         lower, doubts = 0.0, [_CONTRADICTED]
     return Radius(

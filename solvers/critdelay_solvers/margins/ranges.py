@@ -73,8 +73,12 @@ def decide(prover: Prover, low: np.ndarray, high: np.ndarray, allowance: Allowan
     simple = np.r_[[ball.centre, high, low], _past_real_roots(problem, ball).clip(low, high)]
     if unstable := ranges.among(simple[:1], SECONDS) or ranges.among(simple[1:]):
         return unstable
-    if prover.count(ball.centre[None])[0] == UNDECIDED:
-        return _uncounted(prover, ranges, simple)
+    is_uncounted = prover.count(ball.centre[None])[0] == UNDECIDED
+    if (is_uncounted or prover.has_detours) and (unstable := _by_search(prover, simple)):
+        return unstable
+    if is_uncounted:
+        undecided = Outcome(None, obstacle=prover.counted.obstacle or UNCOUNTED)
+        return ranges.past(prover.first_crossings) or undecided
     proof, crossings = Proof(prover.system, ball, allowance), prover.first_crossings
     for seconds in proof.stages():
         proof.work(seconds)
@@ -95,14 +99,13 @@ def decide(prover: Prover, low: np.ndarray, high: np.ndarray, allowance: Allowan
     return found or Outcome(None, obstacle=proof.shortfall)
 
 
-def _uncounted(prover: Prover, ranges: _Ranges, points: np.ndarray) -> Outcome:
-    """Nothing can be proved, but the search may know a counterexample."""
+def _by_search(prover: Prover, points: np.ndarray) -> Outcome | None:
+    """The first point at which the search counts unstable roots that the core may not see."""
     counts = count_unstable(prover.problem, points)
-    unstable = np.flatnonzero((counts > 0) & (prover.count(points, GLANCE) == UNDECIDED))
-    if len(unstable):
-        return Outcome(False, points[unstable[0]], int(counts[unstable[0]]))
-    undecided = Outcome(None, obstacle=prover.counted.obstacle or UNCOUNTED)
-    return ranges.past(prover.first_crossings) or undecided
+    for j in np.flatnonzero(counts):
+        if prover.has_detours or prover.count(points[[j]], GLANCE)[0] == UNDECIDED:
+            return Outcome(False, points[j], int(counts[j]))
+    return None
 
 
 def _in_ranges(found: Critical, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, ...]:

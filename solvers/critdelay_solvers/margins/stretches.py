@@ -34,7 +34,7 @@ class _Finding(NamedTuple):
     assumptions: tuple[str, ...] = ()
     unproved: str = ""
     is_doubt: bool = False
-    """Whether more is unproved than 1% of a margin, or the far end of an infinite one."""
+    """Whether more is unproved than 1% of a margin, or what lies far beyond the range."""
     is_refuted: bool = False
 
 
@@ -45,11 +45,13 @@ def checked(problem: Problem, ray: Ray) -> Ray:
     prover = Prover(problem, ray.direction, ray.fixed_on_axis)
     at_zero = _count_at_zero(prover, ray)
     if at_zero != UNDECIDED:
+        at_zero = max(at_zero, ray.unstable_at_zero * prover.has_detours)
         ray = replace(ray, unstable_at_zero=at_zero, assumptions=prover.counted.assumptions)
     elif 0 not in ray.delays and not ray.stable_intervals:
         obstacle = prover.counted.obstacle or UNCOUNTED
         return _with([_failure("the number of unstable roots", obstacle)], ray)
     ends_too_soon = at_zero == 0 and (ray.margin == 0 or _has_false_margin(prover, ray))
+    ends_too_soon &= not prover.has_detours
     if not ends_too_soon and (proved := _proved(prover, ray)) is not None:
         return proved
     if at_zero == 0 and (proved := _proved(prover, _located_again(prover, ray))) is not None:
@@ -85,7 +87,8 @@ def _from_zero(prover: Prover, ray: Ray, end: float) -> _Finding:
         return _Finding(claim.assumptions)
     reached = claim.radius / prover.unit
     subject = f"stability beyond {(1 - RIM) * reached:.4g}"
-    if reached >= ((1 - GAP) * end if np.isfinite(end) else _period(prover.problem, ray)):
+    enough = (1 - GAP) * end if np.isfinite(end) else _period(prover.problem, ray)
+    if reached >= min(enough, ray.max_delay):
         return _Finding(claim.assumptions, f"{subject} is not proved.")
     return _failure(subject, proof.shortfall)._replace(assumptions=claim.assumptions)
 

@@ -1,20 +1,26 @@
 """Hints for the core: bases in which a block is well scaled, or falls apart."""
 
+from itertools import product
+
 import numpy as np
 import scipy.linalg
 
 from critdelay_solvers import guarded
 from critdelay_solvers.certify.equation import Basis, Equation, strong_components
 from critdelay_solvers.core.balancing import balancing_exponents
+from critdelay_solvers.core.lags import Lags
+from critdelay_solvers.core.model import Model
 from critdelay_solvers.phases import generic_phases
-from critdelay_solvers.tolerances import INVARIANT, ZERO_WITHIN
+from critdelay_solvers.tolerances import INVARIANT, ZERO_SURELY, ZERO_WITHIN
+from critdelay_solvers.zero_root.fixed_modes import slow_subspace
 
 _FEWEST_STATES = 8  # a smaller block is as quick to prove whole
 _MOST_STATES = 1000
 _CONDITION = 1e4  # of an eigenvalue; a worse basis would cost the blocks too many digits
 _HARMLESS = 1e-7  # of the slowest mode: couplings that add up to this hardly widen a bound
 _NEARLY_SINGULAR = 1e-6  # of M(0), with rows of length 1
-_SNAPPED_BITS = 20  # an entry of a basis that has no more, but for rounding, is made exact
+_FEWEST_SPLIT = 16  # states, from which on the rest is worth a block of its own beside those
+_SNAPPED_BITS = (20, 10, 0)  # an entry of a basis that has no more, but for rounding, is made exact
 _IN_FAVOUR = 2.0**-20  # of the hidden modes: the factor by which couplings into them shrink
 
 
@@ -42,14 +48,17 @@ def hidden_modes(block: Equation) -> Basis | None:
 
     Their own small matrix then has all its digits, as that of a network's common motion does.
     """
-    A, E = block.terms.centre
+    A = block.terms.centre[0]
     at_rest = A.sum(axis=0) / _lengths(np.abs(A).sum(axis=0))
     if block.n == 1 or np.linalg.svd(at_rest, compute_uv=False)[-1] > _NEARLY_SINGULAR:
         return None
-    if (found := _unread_first(A, E)) is not None:
-        return found
-    if (found := _unread_first(A.swapaxes(1, 2), E.swapaxes(1, 2))) is not None:
-        return found._replace(left=found.right.T, right=found.left.T)
+    lags = Lags.one_each(len(block.c))
+    for but_for_leaks, is_transposed in product((False, True), repeat=2):
+        A, E = block.terms.centre.swapaxes(2, 3) if is_transposed else block.terms.centre
+        V, error, kept = slow_subspace(Model(A, None, lags), but_for_leaks)
+        if 0 < len(kept) < block.n:
+            found = _first(_snapped(V, error), kept, np.r_[A, E[1:]])
+            return found._replace(left=found.right.T, right=found.left.T) if is_transposed else found
     return None
 
 
@@ -93,37 +102,24 @@ def zero_chains(block: Equation) -> Basis | None:
 BASES = (without_mass, balanced, hidden_modes, modes, zero_chains, balanced)
 
 
-def _unread_first(A: np.ndarray, E: np.ndarray) -> Basis | None:
-    """Some of the states stay coordinates, and the others become differences from those."""
-    V = _unread(A[0], np.concatenate(A[1:]))
-    n, k = V.shape
-    if not 0 < k < n:
-        return None
-    kept, others = np.split(scipy.linalg.qr(V.T, mode="r", pivoting=True)[1], [k])
-    V, identity = _snapped(V @ guarded.inverse(V[kept])), np.eye(n)
+def _first(V: np.ndarray, kept: np.ndarray, matrices: np.ndarray) -> Basis:
+    """The states `kept`, in which V is the identity, stay. The others become differences."""
+    (n, k), identity = V.shape, np.eye(len(V))
+    others = np.delete(np.arange(n), kept)
     left = np.r_[identity[kept], identity[others] - V[others] @ identity[kept]]
     right = np.c_[V, identity[:, others]]
     # The other states drive the hidden ones. One more step of elimination may undo that.
-    moved = left @ np.r_[A, E[1:]] @ right
+    moved = left @ matrices @ right
     hidden, driving, rest = moved[:, :k, :k], moved[:, :k, k:], moved[:, k:, k:]
-    Y = _snapped(scipy.linalg.solve_sylvester(*map(_mixture, (hidden, -rest, -driving))))
+    Y = scipy.linalg.solve_sylvester(*map(_mixture, (hidden, -rest, -driving)))
+    Y = _snapped(Y, ZERO_WITHIN)
     missed = np.abs(hidden @ Y - Y @ rest + driving).max(axis=(1, 2))
-    if not (missed <= ZERO_WITHIN * np.abs(moved).max(axis=(1, 2))).all():
+    missed += np.abs(moved[:, k:, :k]).max(axis=(1, 2))
+    if n < _FEWEST_SPLIT or not (missed <= ZERO_SURELY * np.abs(moved).max(axis=(1, 2))).all():
         return Basis(left, right, None, ZERO_WITHIN)
     left = np.r_[left[:k] - Y @ left[k:], left[k:] / _IN_FAVOUR]
     right = np.c_[V, (right[:, k:] + V @ Y) * _IN_FAVOUR]
     return Basis(left, right, np.arange(n) >= k, ZERO_WITHIN)
-
-
-def _unread(A0: np.ndarray, reads: np.ndarray) -> np.ndarray:
-    """Orthonormal columns for the largest subspace that A0 keeps and `reads` annihilates."""
-    V = _null_space(reads / _lengths(reads))
-    while V.shape[1]:
-        leaving = (A0 @ V - V @ (V.T @ A0 @ V)) / (np.abs(A0).max() or 1)
-        if (staying := _null_space(leaving)).shape[1] == V.shape[1]:
-            break
-        V = V @ staying
-    return V
 
 
 def _null_space(matrix: np.ndarray) -> np.ndarray:
@@ -132,10 +128,13 @@ def _null_space(matrix: np.ndarray) -> np.ndarray:
     return Vh[sigma <= INVARIANT].T
 
 
-def _snapped(matrix: np.ndarray) -> np.ndarray:
-    """With the zeros and the small whole numbers that rounding has blurred."""
-    short = np.ldexp(np.rint(np.ldexp(matrix, _SNAPPED_BITS)), -_SNAPPED_BITS)
-    return np.where(np.abs(matrix - short) <= ZERO_WITHIN, short, matrix)
+def _snapped(matrix: np.ndarray, error: np.ndarray | float) -> np.ndarray:
+    """With the zeros and the short binary fractions that this error has blurred."""
+    snapped = matrix
+    for bits in _SNAPPED_BITS:
+        short = np.ldexp(np.rint(np.ldexp(matrix, bits)), -bits)
+        snapped = np.where(np.abs(matrix - short) <= error, short, snapped)
+    return snapped
 
 
 def _real_span(vectors: np.ndarray) -> np.ndarray:

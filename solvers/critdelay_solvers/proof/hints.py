@@ -18,9 +18,9 @@ from critdelay_solvers.proof.factors import factors_of
 
 _HIDDEN = 5e-3  # the relative error of det M from which on a point counts as a root
 _HIDDEN_BESIDE_BOUNDARY = 1e-5  # the same where a real root, coming near 0, shrinks det M
-_RADII = 2.0 ** np.arange(-56, -2)  # of a detour, as shares of the loops' frequency
+_RADII = 2.0 ** np.arange(-50, 0)  # of a detour, as shares of its frequency or of the slowest
 _ON_ARC = np.exp(0.25j * np.pi * np.arange(3))
-_SHORT = 0.01  # radians at the loops' fastest frequency, of the delays at which roots are looked at
+_SHORT = 0.1  # of a turn at the slowest frequency: the size of the delays at which roots are looked at
 
 
 def matrices_of(model: Model) -> Matrices:
@@ -40,19 +40,19 @@ def hints_for(problem: Problem, permanent: np.ndarray) -> Hints:
     """`permanent` holds the frequencies of the roots that the search takes to be on the axis."""
     fixed = problem.blocks.fixed
     error = _HIDDEN_BESIDE_BOUNDARY if problem.real_root_boundaries else _HIDDEN
-    detours = partial(_detours, np.unique(np.abs(permanent)), fixed[fixed.real > 0], error)
+    slowest = problem.core.slow_scale
+    detours = partial(_detours, np.unique(np.abs(permanent)), fixed[fixed.real > 0], error, slowest)
     return Hints(BASES, factors_of, detours)
 
 
 def _detours(
-    permanent: np.ndarray, unstable: np.ndarray, error: float, loops: Sequence[Loop]
+    permanent: np.ndarray, unstable: np.ndarray, error: float, slowest: float, loops: Sequence[Loop]
 ) -> list[tuple[float, float]]:
     """The smallest on which det M has at most this error, round the roots that the loops may have.
 
     None may hide a root that the search takes to be `unstable` at all delays.
     """
-    frequency = max(loop.fastest for loop in loops)
-    delays = _SHORT * generic_phases(loops[0].K.shape[1]) / frequency
+    delays = _SHORT * generic_phases(loops[0].K.shape[1]) / slowest
 
     def is_hidden(loop: Loop, s: np.ndarray) -> np.ndarray:
         return ~(rounding_error(loop, delays, s) < error)
@@ -62,7 +62,7 @@ def _detours(
         centre = np.array([1j * omega])
         if not (own := [loop for loop in loops if is_hidden(loop, centre).any()]):
             continue
-        radii = _RADII * (omega or max(loop.fastest for loop in own))
+        radii = _RADII * (omega or slowest)
         points = (centre + radii[:, None] * _ON_ARC).ravel()
         hidden = np.any([is_hidden(loop, points) for loop in own], axis=0)
         clear = radii[~hidden.reshape(len(radii), -1).any(axis=1)]

@@ -72,13 +72,18 @@ class Prover:
 
         given = self._on_ray(matrices_of(self.problem.given))
         block = sparse_block(given, self.problem.highest_frequency)
-        if block is None or any(own.detours for own in self.counted.blocks):
+        if block is None or self.has_detours:
             return self.counted
         assumptions = (_as_reduced(self.problem, "unstable roots"), PROBED)
         groups = given.exchangeable()
         return replace(
             self.counted, stand_ins=[block], exchangeable=groups, assumptions=assumptions
         )
+
+    @property
+    def has_detours(self) -> bool:
+        """If so, a root that the search finds unstable may be too near one for the core to see."""
+        return any(block.detours for block in self.counted.blocks)
 
     def count(self, delays: np.ndarray, seconds: float = SECONDS) -> np.ndarray:
         """The core's count at each row, which may be `UNDECIDED`."""

@@ -75,6 +75,17 @@ def separated(model: Model) -> list[Computed]:
     return done + pending
 
 
+def slow_subspace(model: Model, but_for_leaks: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The modes that no delayed term reads, or that none would read but for A0's leaks.
+
+    Returns a basis of shape (n, k), its rounding errors, and the k states in which it is the
+    identity. k is 0 if there are no such modes.
+    """
+    whole = Computed(model, np.abs(model.A))
+    V, free = _unread_subspace((_without_leaks(whole) if but_for_leaks else None) or whole)
+    return V[0], ZERO_SURELY * (1 + _change(V) / ZERO_WITHIN), free
+
+
 def _is_settled(whole: Computed) -> bool:
     if whole.model.n == 1 or not whole.model.has_delayed_terms:
         return True
@@ -101,14 +112,9 @@ def _without_unread(whole: Computed) -> list[Computed]:
 def _with_leaks_apart(whole: Computed) -> list[Computed]:
     """The whole, with states for the modes that would be unread but for A0's smallest entries."""
     model = whole.model
-    is_leak = np.zeros(model.stack.shape, bool)
-    # Off the diagonal, as in a companion form, leaks come as products.
-    shares = np.where(np.eye(model.n), _LEAK, _LEAK**2)
-    is_leak[0] = np.abs(model.A[0]) < shares * model.delayed_scale
-    if not model.stack[is_leak].any():
-        return [whole]
-    tight = model.like(np.where(is_leak, 0, model.stack))
-    V, free = _unread_subspace(Computed(tight, np.where(tight.A == 0, 0, whole.sizes)))
+    if (tight := _without_leaks(whole)) is None:
+        return []
+    V, free = _unread_subspace(tight)
     if not 0 < len(free) < model.n:
         return [whole]
     # Unbalanced, the slow states' rows would serve as pivots, and spread their rounding errors.
@@ -117,6 +123,19 @@ def _with_leaks_apart(whole: Computed) -> list[Computed]:
         return [whole]
     probes = probes_for(model, changed.model.slow_scale)
     return [changed if is_product(model, [changed.model], probes, np.inf) else whole]
+
+
+def _without_leaks(whole: Computed) -> Computed | None:
+    """With zeros for A0's smallest entries; None if it has no such entry."""
+    model = whole.model
+    is_leak = np.zeros(model.stack.shape, bool)
+    # Off the diagonal, as in a companion form, leaks come as products.
+    shares = np.where(np.eye(model.n), _LEAK, _LEAK**2)
+    is_leak[0] = np.abs(model.A[0]) < shares * model.delayed_scale
+    if not model.stack[is_leak].any():
+        return None
+    tight = model.like(np.where(is_leak, 0, model.stack))
+    return Computed(tight, np.where(tight.A == 0, 0, whole.sizes))
 
 
 def _in_basis(whole: Computed, V: np.ndarray, free: np.ndarray) -> Computed:
