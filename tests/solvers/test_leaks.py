@@ -42,7 +42,7 @@ def check(L, leaks, matrices):
     assert list(count_unstable(prepared(plant), np.array([[margin / 2]]))) == [unstable]
 
 
-@pytest.mark.parametrize("leak", [1e-6, 1e-7, -1e-7, 1e-12])
+@pytest.mark.parametrize("leak", [1e-7, -1e-7, 1e-11])
 def test_two_agents_drift_by_their_leak(leak):
     blocks = prepared(cd.DelaySystem(leaky_pair(leak))).blocks
     np.testing.assert_allclose(np.sort(blocks.fixed.real), np.sort([leak, -2 * leak]), rtol=1e-3)

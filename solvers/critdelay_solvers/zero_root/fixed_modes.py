@@ -24,7 +24,8 @@ _COPIES = 3  # that are shaken
 _SIGNIFICANT = 3  # times its largest change under shaking: an entry that is no rounding error
 _PIVOT = 1e-4  # of the first pivot; smaller ones wait for the next step
 _LEAK = 1e-2  # of the delayed terms' scale: a smaller entry of A0 may be a leak
-_ACCURATE = 1e-7  # relative; with so small an error, det M(0) hides no slow root
+_RESIDUE = 10 * ZERO_WITHIN  # of the same entry of a delayed term; less may be no leak at all
+_ACCURATE = 1e-8  # relative; with so small an error, det M(0) hides no slow root
 _STEPS = 16  # at most; a network takes one for each state of an agent
 
 
@@ -60,7 +61,12 @@ def separated(model: Model) -> list[Computed]:
 
     A block is left as it is once its det M(0) is accurate.
     """
-    done, pending = [], [Computed(model, np.abs(model.A))]
+    sizes = np.abs(model.A)
+    # In a model that was computed, A0 may hold the rounding errors of the other terms' entries.
+    largest = sizes.max(axis=0)
+    is_residue = (sizes[0] > 0) & (sizes[0] < _RESIDUE * largest)
+    sizes[0, is_residue] = largest[is_residue]
+    done, pending = [], [Computed(model, sizes)]
     for step in (_with_leaks_apart, _without_unread):
         for is_transposed in (False, True):
             blocks, pending = pending, []
