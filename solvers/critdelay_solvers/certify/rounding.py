@@ -75,14 +75,18 @@ class Enclosed:
         """
         left = frozen(left)
         terms = int(np.count_nonzero(left, axis=1).max())
+        underflow = _UNDERFLOW * (_least(left) * _least(self.size) < _SAFE)
+        if terms == 1 and np.isrealobj(left) and np.isin(np.abs(np.frexp(left)[0]), (0, 0.5)).all():
+            # Powers of two change no digit.
+            return Enclosed(left @ self.centre, np.abs(left) @ self.radius + underflow)
         bits = (_DIGITS - (4 * terms).bit_length()) // 2
         left_high, high = _leading(left, bits, axis=-1), _leading(self.centre, bits, axis=-2)
         left_low, low = left - left_high, self.centre - high
-        centre = left_high @ high + (left @ low + left_low @ high)
+        rest = left @ low + left_low @ high
+        centre = left_high @ high + rest
         radius = np.abs(left) @ (self.radius + gamma(terms) * np.abs(low))
         radius += gamma(terms) * (np.abs(left_low) @ np.abs(high))
-        radius += _UNDERFLOW * (_least(left) * _least(self.size) < _SAFE)
-        return Enclosed(centre, radius + EPS * np.abs(centre))
+        return Enclosed(centre, radius + EPS * np.abs(centre) * (rest != 0) + underflow)
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

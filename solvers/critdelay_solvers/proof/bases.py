@@ -89,6 +89,8 @@ def zero_chains(block: Equation) -> Basis | None:
     """If M(0) has a Jordan chain at 0, make that triangular: the bounds then follow its powers."""
     A = block.terms.centre[0]
     at_rest = A.sum(axis=0) / (np.abs(A).max() or 1)
+    if not (at_rest.any(axis=0).all() and at_rest.any(axis=1).all()):
+        return None  # A state is a null vector already.
     steps, rest = [], np.eye(block.n)
     while rest.size and (null := _null_space(rest.T @ at_rest @ rest)).size:
         steps.append(rest @ null)

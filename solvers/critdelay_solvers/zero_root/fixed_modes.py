@@ -119,7 +119,7 @@ def _with_leaks_apart(whole: Computed) -> list[Computed]:
     """The whole, with states for the modes that would be unread but for A0's smallest entries."""
     model = whole.model
     if (tight := _without_leaks(whole)) is None:
-        return []
+        return [whole]
     V, free = _unread_subspace(tight)
     if not 0 < len(free) < model.n:
         return [whole]
