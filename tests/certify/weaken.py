@@ -22,7 +22,7 @@ WEAKENINGS = {
         ("(self.radius + gamma(terms) * np.abs(low))", "(gamma(terms) * np.abs(low))"),
         ("(self.radius + gamma(terms) * np.abs(low))", "self.radius"),
         ("radius += gamma(terms) *", "radius += 0 *"),
-        (" + EPS * np.abs(centre) * (rest != 0)", ""),
+        (" + EPS / 2 * np.abs(centre) * (rest != 0)", ""),
         ("np.where(dropped, self.size, self.radius)", "self.radius"),
         ("checked(y, loads + B @ y)", "y"),
         ("/ right).max(axis=1)", "/ right).min(axis=1)"),

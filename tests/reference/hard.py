@@ -1,4 +1,4 @@
-"""Seeded systems that are hard on rounding, with answers from 60 digits of arithmetic.
+"""Seeded systems that are hard on rounding, with answers from 150 digits of arithmetic.
 
 Each has one delay, and a determinant that is a product of factors p(s) + q(s) exp(-s h).
 """
@@ -13,7 +13,7 @@ import sympy
 import critdelay as cd
 from reference.planted import in_units, non_normal, resonance
 
-DIGITS = 60
+DIGITS = 150
 _ZERO = 1e-25  # relative; a double root has half the digits
 
 

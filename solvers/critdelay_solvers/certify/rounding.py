@@ -86,7 +86,7 @@ class Enclosed:
         centre = left_high @ high + rest
         radius = np.abs(left) @ (self.radius + gamma(terms) * np.abs(low))
         radius += gamma(terms) * (np.abs(left_low) @ np.abs(high))
-        return Enclosed(centre, radius + EPS * np.abs(centre) * (rest != 0) + underflow)
+        return Enclosed(centre, radius + EPS / 2 * np.abs(centre) * (rest != 0) + underflow)
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from critdelay_solvers.core.balancing import balancing_exponents
 from critdelay_solvers.core.lags import Lags
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.phases import generic_phases
-from critdelay_solvers.tolerances import INVARIANT, ZERO_SURELY, ZERO_WITHIN
+from critdelay_solvers.tolerances import INVARIANT, ZERO_WITHIN
 from critdelay_solvers.zero_root.fixed_modes import slow_subspace
 
 _FEWEST_STATES = 8  # a smaller block is as quick to prove whole
@@ -58,7 +58,9 @@ def hidden_modes(block: Equation) -> Basis | None:
         V, error, kept = slow_subspace(Model(A, None, lags), but_for_leaks)
         if 0 < len(kept) < block.n:
             found = _first(_snapped(V, error), kept, np.r_[A, E[1:]])
-            return found._replace(left=found.right.T, right=found.left.T) if is_transposed else found
+            return (
+                found._replace(left=found.right.T, right=found.left.T) if is_transposed else found
+            )
     return None
 
 
@@ -117,7 +119,7 @@ def _first(V: np.ndarray, kept: np.ndarray, matrices: np.ndarray) -> Basis:
     Y = _snapped(Y, ZERO_WITHIN)
     missed = np.abs(hidden @ Y - Y @ rest + driving).max(axis=(1, 2))
     missed += np.abs(moved[:, k:, :k]).max(axis=(1, 2))
-    if n < _FEWEST_SPLIT or not (missed <= ZERO_SURELY * np.abs(moved).max(axis=(1, 2))).all():
+    if n < _FEWEST_SPLIT or not (missed <= ZERO_WITHIN * np.abs(moved).max(axis=(1, 2))).all():
         return Basis(left, right, None, ZERO_WITHIN)
     left = np.r_[left[:k] - Y @ left[k:], left[k:] / _IN_FAVOUR]
     right = np.c_[V, (right[:, k:] + V @ Y) * _IN_FAVOUR]

@@ -23,8 +23,11 @@ def shares(terms: int) -> np.ndarray:
     return _SHARE * np.exp(1j * generic_phases(terms))
 
 
-def factors_of(block: Equation) -> Factors:
-    """For a balanced block whose mass matrix is near the identity, or for its transpose."""
+def factors_of(block: Equation, keep_states: bool = False) -> Factors:
+    """For a balanced block whose mass matrix is near the identity, or for its transpose.
+
+    A multiple root at s = 0 needs `keep_states`: another basis would spread errors along its chain.
+    """
     options = [block.terms.centre]
     if block.terms.centre[1, 1:].any():
         options.append(block.terms.centre.swapaxes(2, 3))
@@ -33,7 +36,7 @@ def factors_of(block: Equation) -> Factors:
     terms, rows, kappa = options[best], reads[best], shares(len(block.c))
     A, E = np.tensordot(np.r_[1, kappa], terms, (0, 1))
     plant = guarded.solve(E, A)
-    poles, basis, modal = _plant_basis(plant)
+    poles, basis, modal = _plant_basis(plant, keep_states)
     if basis is not None and not modal:
         # A term that reads all the states is as far from normal as the plant.
         rows = [basis[0] if len(own) == block.n else own for own in rows]
@@ -85,9 +88,13 @@ def _inputs(term: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return first + (term - first @ rows) @ inverse
 
 
-def _plant_basis(plant: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None, bool]:
+def _plant_basis(
+    plant: np.ndarray, keep_states: bool
+) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None, bool]:
     """The poles; the inverse of a basis and that basis, if one helps; and whether it is modal."""
     poles, V = np.linalg.eig(plant)
+    if keep_states:
+        return poles, None, False
     if len(plant) > _FEW_STATES:
         W = guarded.inverse(V)
         if np.linalg.norm(W, axis=1).max() < _WELL_CONDITIONED:
