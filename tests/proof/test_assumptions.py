@@ -12,6 +12,7 @@ from critdelay.cli.main import main
 from critdelay.plots.page import write_page
 from critdelay.result.shown import describe
 from critdelay_solvers.certify import count
+from critdelay_solvers.lines.solve import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::critdelay.CritdelayWarning")
 AGREEING = "x' = y(t - h) - x(t - h); y' = x(t - h) - y(t - h)"
@@ -97,3 +98,14 @@ def test_a_proof_that_another_release_stored_is_made_again(tmp_path, monkeypatch
     result = cd.open_result(store)
     assert result.stability_radius("inf").lower == result.summary()["proof"]["share"] == 0
     assert "(proved" not in result.report()
+
+
+def test_a_method_that_stands_in_for_another_is_recorded(monkeypatch):
+    def failing(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setitem(METHODS, "pencil", METHODS["pencil"]._replace(find=failing))
+    ray = cd.margin("pid", method="pencil")
+    assert ray.margin == pytest.approx(cd.margin("pid").margin) and not cd.margin("pid").fallbacks
+    assert "'pencil' failed" in ray.fallbacks[0] and ray.fallbacks[0] in ray.report(details=True)
+    assert cd.crossings("pid", method="pencil").fallbacks == ray.fallbacks

@@ -40,3 +40,9 @@ def test_curves_on_which_three_eigenvalues_meet_give_regions(term):
 
 def test_a_ring_of_agents_gives_regions():
     assert_regions_agree_with_roots(system("consensus_ring"))
+
+
+@pytest.mark.filterwarnings("ignore::critdelay.CritdelayWarning")
+def test_lines_on_which_eigenvalues_meet_at_zero_are_solved():
+    term = [[0, -2, 0, -1], [0, 0, -1, -2], [0, -1, 0, -2], [0, -1, -2, -1]]
+    assert_regions_agree_with_roots(cd.DelaySystem(mirrored(term)))

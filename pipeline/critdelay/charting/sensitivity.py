@@ -9,7 +9,6 @@ import numpy as np
 from critdelay_solvers.core.balancing import balancing_exponents, rescaled
 from critdelay_solvers.core.model import Model
 from critdelay_solvers.phases import generic_phases
-from critdelay_solvers.zero_root.detect import slowest_frequency
 
 _MOST_DENSE = 200  # states; of a larger model no eigenvalue is computed
 _ROWS_OF_LARGE = 16  # in which entries are examined, since each costs a solve
@@ -62,6 +61,6 @@ def _frequencies(n: int, places: np.ndarray, values: np.ndarray, tau: np.ndarray
     model = Model.of(list(stack[: terms + 1])).like(stack)
     model = model.like(rescaled(stack, balancing_exponents(model.A, model.H)))
     moduli = np.abs(np.linalg.eigvals(model.explicit(generic_phases(terms))))
-    moduli = np.maximum(moduli, slowest_frequency(model))
+    moduli = np.maximum(moduli, model.slow_scale)
     firsts = np.unique(np.frexp(moduli)[1], return_index=True)[1]
     return np.r_[of_lags, moduli[firsts]]

@@ -141,6 +141,9 @@ def ray_report(ray: Ray, details: bool = False) -> Report:
         sureness += "; nothing is claimed for delays off this line"
     table = _crossings(ray, len(ray.delays) if details else _BRIEF_CROSSINGS)
     report = Report(title, verdict, f"{sureness}.", ray.doubts, notes, [table])
+    if ray.fallbacks:
+        rows = [("fallback", text) for text in ray.fallbacks]
+        report = replace(report, details=[Table("How it was computed", rows)])
     return replace(report, assumptions=ray.assumptions)
 
 

@@ -1,7 +1,7 @@
 """The one result type of every method."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Self
 
@@ -10,6 +10,8 @@ import numpy as np
 from critdelay_solvers.phases import centred, wrap
 from critdelay_solvers.tolerances import SAME_PHASE
 from critdelay_solvers.viewable import Viewable
+
+_BY_CROSSING = "node", "omega", "theta", "residual", "multiplicity", "direction", "gradient"
 
 
 class Status(IntEnum):
@@ -54,6 +56,8 @@ class Crossings(Viewable):
     gradient: np.ndarray
     """d(lambda)/d(phi_k), complex, with a column for each delay in the user's order."""
     status: np.ndarray
+    fallbacks: tuple[str, ...] = ()
+    """A sentence for each method that had to stand in for another. A cube does not keep these."""
 
     def __len__(self) -> int:
         return len(self.omega)
@@ -74,7 +78,10 @@ class Crossings(Viewable):
         """One batch from several, with their nodes numbered on."""
         starts = np.cumsum([0] + [len(batch.status) for batch in batches[:-1]])
         moved = [replace(b, node=b.node + at) for b, at in zip(batches, starts, strict=True)]
-        return cls(*(np.concatenate([getattr(b, f.name) for b in moved]) for f in fields(cls)))
+        names = (*_BY_CROSSING, "status")
+        arrays = {name: np.concatenate([getattr(b, name) for b in moved]) for name in names}
+        fallbacks = dict.fromkeys(text for batch in batches for text in batch.fallbacks)
+        return cls(**arrays, fallbacks=tuple(fallbacks))
 
     @classmethod
     def overlay(cls, blocks: Sequence[tuple[Self, int]]) -> Self:
@@ -97,8 +104,7 @@ class Crossings(Viewable):
 
     def take(self, rows: np.ndarray) -> Self:
         """The crossings picked by a mask or an index array, at the same nodes."""
-        picked = {f.name: getattr(self, f.name)[rows] for f in fields(self) if f.name != "status"}
-        return replace(self, **picked)
+        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_CROSSING})
 
     def ordered(self) -> Self:
         """The same crossings by node and rising omega."""

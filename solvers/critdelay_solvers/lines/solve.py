@@ -39,6 +39,7 @@ METHODS = {
 _AUTOMATIC = ("scalar", "reduced", "search")
 _WORTH_SWITCHING = 5e-3  # seconds a node, below which the last delay is solved for regardless
 _FAR_CHEAPER = 4  # the costs are rough, so a smaller factor is no reason to switch
+_SCATTERED = 1e-2  # of the slowest frequency: how far a candidate's error parts a multiple zero
 _LONGEST_RETRY = 60.0  # estimated seconds a line; rather than wait longer, a node stays failed
 
 
@@ -123,8 +124,10 @@ def _solve_whole(problem: Problem, base: np.ndarray, speeds: np.ndarray, method:
         if (found.status == Status.FAILED).any() and problem.n <= LARGEST_DENSE:
             for seconds, other in _ranked(problem.unprojected, speeds):
                 is_new = other != method or seen.projection is not None
-                if is_new and seconds < _LONGEST_RETRY:
+                if is_new and seconds < _LONGEST_RETRY and (found.status == Status.FAILED).any():
                     found = _retry(problem.unprojected, base[rows], speeds, other, found)
+                    stand_in = f"where {method!r} failed, {other!r} was tried on the full system."
+                    found = replace(found, fallbacks=(*found.fallbacks, stand_in))
         if (failed := found.status == Status.FAILED).any() and not problem.strongly_stable:
             found.status[failed] = Status.SINGULAR
         parts.append(found)
@@ -181,7 +184,8 @@ def _attempt(problem: Problem, base: np.ndarray, speeds: np.ndarray, method: str
     """Solve by this method alone. The lines on which it fails get that status."""
     try:
         parts = [_find(method, part, base, speeds) for part in problem.parts]
-        found = accept(problem.core, base, speeds, Candidates.join(parts), closed=True)
+        candidates = Candidates.join(parts)
+        found = accept(problem.core, base, speeds, candidates, closed=True)
         residual = problem.residual(base[found.node] + found.theta[:, None] * speeds, found.omega)
     except UnsolvedLinesError as error:
         status = np.full(len(base), Status.FAILED, np.int8)
@@ -196,7 +200,10 @@ def _attempt(problem: Problem, base: np.ndarray, speeds: np.ndarray, method: str
     residual[found.omega == 0] = 0
     accurate = residual <= RESIDUAL
     if METHODS[method].complete:
-        found.status[_unbalanced(found) & (found.status == Status.SOLVED)] = Status.FAILED
+        lacking = _unbalanced(found) & (found.status == Status.SOLVED)
+        suspects = candidates.take(lacking[candidates.line])
+        lacking[_at_multiple_zero(problem.core, base, speeds, suspects)] = False
+        found.status[lacking] = Status.FAILED
         found.status[found.node[~accurate]] = Status.FAILED
     good = accurate & (found.status[found.node] != Status.FAILED)
     return replace(found, residual=residual).take(good)
@@ -222,3 +229,15 @@ def _unbalanced(found: Crossings) -> np.ndarray:
     uncountable = (found.omega == 0) & (np.abs(found.direction) != 1)
     surplus[found.node[uncountable]] = 0
     return surplus != 0
+
+
+def _at_multiple_zero(
+    model: Model, base: np.ndarray, speeds: np.ndarray, found: Candidates
+) -> np.ndarray:
+    """The lines on which several eigenvalues meet at s = 0, where Newton's method finds none."""
+    if not len(found.line):
+        return found.line
+    near = _SCATTERED * model.slow_scale
+    found = found.take(np.abs(found.omega) < near)
+    values = model.eigenvalues(base[found.line] + found.t[:, None] * speeds)
+    return found.line[(np.abs(values) < near).sum(axis=1) > 1]

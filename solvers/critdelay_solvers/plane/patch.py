@@ -22,7 +22,7 @@ from critdelay_solvers.phases import generic_phases
 from critdelay_solvers.plane.batch import LARGEST_EXPONENT, Batch
 from critdelay_solvers.tolerances import RANK
 from critdelay_solvers.zero_root.deflate import deflate_once
-from critdelay_solvers.zero_root.detect import UNDECIDED, detect, slowest_frequency
+from critdelay_solvers.zero_root.detect import UNDECIDED, detect
 
 _LARGEST_ASSEMBLED = 200  # states; beyond this the matrices stay sparse
 _SURVEY = 9  # points on each side of the grid that gives a patch's extreme values
@@ -289,7 +289,7 @@ class Patch:
         model = _model(part.at(part.somewhere))
         zero = detect(model)
         if zero.multiplicity:
-            part = replace(part, zeros=zero.multiplicity, slowest=slowest_frequency(model))
+            part = replace(part, zeros=zero.multiplicity, slowest=model.slow_scale)
         return part, zero.sure
 
 

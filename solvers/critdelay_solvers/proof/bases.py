@@ -58,9 +58,8 @@ def hidden_modes(block: Equation) -> Basis | None:
         V, error, kept = slow_subspace(Model(A, None, lags), but_for_leaks)
         if 0 < len(kept) < block.n:
             found = _first(_snapped(V, error), kept, np.r_[A, E[1:]])
-            return (
-                found._replace(left=found.right.T, right=found.left.T) if is_transposed else found
-            )
+            mirror = found._replace(left=found.right.T, right=found.left.T)
+            return mirror if is_transposed else found
     return None
 
 

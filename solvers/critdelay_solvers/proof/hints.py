@@ -20,9 +20,7 @@ _HIDDEN = 5e-3  # the relative error of det M from which on a point counts as a 
 _HIDDEN_BESIDE_BOUNDARY = 1e-5  # the same where a real root, coming near 0, shrinks det M
 _RADII = 2.0 ** np.arange(-50, 0)  # of a detour, as shares of its frequency or of the slowest
 _ON_ARC = np.exp(0.25j * np.pi * np.arange(3))
-_SHORT = (
-    0.1  # of a turn at the slowest frequency: the size of the delays at which roots are looked at
-)
+_SHORT = 0.1  # of a turn at the slowest frequency: the delays at which roots are looked at
 
 
 def matrices_of(model: Model) -> Matrices:

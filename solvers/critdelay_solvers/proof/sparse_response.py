@@ -11,11 +11,10 @@ The core cannot check that, nor the rounding errors of a sparse solve, so both a
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import SuperLU, splu
 
 from critdelay_solvers.batching import combine
 from critdelay_solvers.certify.equation import Matrices
@@ -26,6 +25,8 @@ from critdelay_solvers.core.mass import divide, would_fill
 from critdelay_solvers.matrices import Matrix
 from critdelay_solvers.proof.factors import shares
 from critdelay_solvers.row_basis import row_basis
+from critdelay_solvers.sparse_balancing import balanced
+from critdelay_solvers.sparse_lu import sparse_lu
 from critdelay_solvers.tolerances import RESIDUAL, ROUNDING
 
 PROBED = (
@@ -46,7 +47,7 @@ def sparse_block(given: Matrices, band: float) -> Block | None:
     """A retarded model as one loop for the core's cells; None if it has too many channels."""
     if len(given.E) > 1 or would_fill(given.E[0]):
         return None
-    A0, *delayed = map(sp.csr_array, divide(given.E[0], given.A, "the mass matrix E"))
+    A0, *delayed = balanced(divide(given.E[0], given.A, "the mass matrix E"), None, None).A
     rows = [row_basis(M) for M in delayed]
     if not 0 < sum(own.shape[0] for own in rows) <= _MOST_CHANNELS:
         return None
@@ -131,11 +132,9 @@ class SparseResponse(_Uncounted):
         B, C = self._B, self._C
         shifted = sp.csc_array(centre * sp.eye_array(len(B)) - self._A)
         try:
-            factors = splu(shifted, permc_spec="MMD_AT_PLUS_A")
-        except RuntimeError as error:
-            if "singular" in str(error):
-                return _SOLVE_SECONDS * shifted.nnz
-            raise
+            factors = sparse_lu(shifted)
+        except np.linalg.LinAlgError:
+            return _SOLVE_SECONDS * shifted.nnz
         radius = _DISC / _inverse_norm(factors)
         states, coefficients = factors.solve(B.astype(complex)), []
         for _ in range(_DEGREE + 1):
@@ -143,10 +142,11 @@ class SparseResponse(_Uncounted):
             states = factors.solve(-radius * states)
         tail = np.outer(np.linalg.norm(C, axis=1), np.linalg.norm(states, axis=0)) / (1 - _DISC)
         self._discs.append(_Disc(centre, radius, np.array(coefficients), tail))
-        return _SOLVE_SECONDS * factors.nnz * (2 * _POWER_STEPS + _DEGREE * B.shape[1])
+        entries = getattr(factors, "nnz", len(B) ** 2)
+        return _SOLVE_SECONDS * entries * (2 * _POWER_STEPS + _DEGREE * B.shape[1])
 
 
-def _inverse_norm(factors: SuperLU) -> float:
+def _inverse_norm(factors: Any) -> float:
     probe = np.random.default_rng(0).normal(size=(factors.shape[0], 2)) @ [1, 1j]
     for _ in range(_POWER_STEPS):
         probe = factors.solve(factors.solve(probe / np.linalg.norm(probe)), "H")

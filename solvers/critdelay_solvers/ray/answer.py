@@ -61,6 +61,8 @@ class Ray(Plottable):
     """What the proof of the stable intervals takes for granted; empty if nothing."""
     unproved: str = ""
     """What is not proved of them, beyond 0.1% at their ends, and why."""
+    fallbacks: tuple[str, ...] = ()
+    """A sentence for each method that had to stand in for another."""
 
     def __repr__(self) -> str:
         margin = f"margin={self.margin:.6g}"

@@ -33,6 +33,7 @@ class Passes(NamedTuple):
     """0 where a real root passes through a permanent one at s = 0."""
     change: np.ndarray
     """Roots that enter the right half-plane. It is 0 for a real root, whose sign is unknown."""
+    fallbacks: tuple[str, ...] = ()
 
     @property
     def earliest(self) -> np.ndarray:
@@ -70,6 +71,7 @@ def passes_on(line: Line, max_delay: float | None, method: str) -> Passes:
         period=np.r_[unit * turn / found.omega, np.full(len(real), np.inf)],
         omega=np.r_[found.omega, np.zeros(len(real))],
         change=np.r_[2 * found.direction, np.zeros(len(real))].astype(int),
+        fallbacks=found.fallbacks,
     )
 
 

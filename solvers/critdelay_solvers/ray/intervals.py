@@ -59,6 +59,7 @@ def solve_ray(
         exhaustive=bool(end >= last_stable),
         strongly_stable=True,
         doubts=_doubts(problem, line, passes),
+        fallbacks=passes.fallbacks,
     )
     return _polished(problem, passes, beside(ray, problem.fixed_on_axis))
 

@@ -61,11 +61,6 @@ def detect(model: Model, sizes: np.ndarray | None = None) -> Detected:
     return Detected(0, False)
 
 
-def slowest_frequency(model: Model) -> float:
-    """The unit for work near s = 0."""
-    return model.slow_scale
-
-
 def _shaken(M: Expansion, sizes: Expansion) -> Expansion:
     """The one function, then copies that are shaken slightly, then copies shaken widely."""
     amounts = np.r_[0, np.repeat([ZERO_SURELY, ZERO_WITHIN], _COPIES)]
