@@ -22,7 +22,7 @@ from critdelay_solvers.certify.rounding import (
     rough_inverse,
 )
 
-_SWEEPS = 3  # over the couplings between modes, which are small or else useless
+_SWEEPS = 2  # over the couplings between modes, which are small or else useless
 
 
 class Plant(NamedTuple):

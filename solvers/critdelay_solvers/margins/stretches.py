@@ -22,6 +22,7 @@ _PORTION = 0.25  # of the time that is left, if there is a limit
 _PERIODS = 20  # of the fastest crossing: how far a proof goes where it cannot cover all delays
 _PAST = 1 + 1e-6  # times a critical delay: where its change is counted
 _CUT_SHORT = "the list of critical delays was wrong, and now stops at the first."
+_REDUCED = "the proof did not finish on the full model, and was made on the reduced one."
 _WITHDRAWN = (
     "the search missed unstable roots that the proof has counted, so no interval is listed; "
     "`verify` decides a range of delays."
@@ -43,6 +44,16 @@ def checked(problem: Problem, ray: Ray) -> Ray:
     if not ray.strongly_stable or ray.critical_throughout:
         return ray
     prover = Prover(problem, ray.direction, ray.fixed_on_axis)
+    found = _checked_by(prover, ray)
+    if found.unproved in found.doubts and problem.projection is not None and not prover.is_reduced:
+        reduced = Prover(problem, ray.direction, ray.fixed_on_axis, reduced=True)
+        # What the user's own matrices have refuted stays refuted.
+        again = replace(found, doubts=tuple(d for d in found.doubts if d != found.unproved))
+        return _checked_by(reduced, replace(again, fallbacks=(*ray.fallbacks, _REDUCED)))
+    return found
+
+
+def _checked_by(prover: Prover, ray: Ray) -> Ray:
     at_zero = _count_at_zero(prover, ray)
     if at_zero != UNDECIDED:
         at_zero = max(at_zero, ray.unstable_at_zero * prover.has_detours)

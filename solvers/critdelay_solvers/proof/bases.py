@@ -18,7 +18,7 @@ _FEWEST_STATES = 8  # a smaller block is as quick to prove whole
 _MOST_STATES = 1000
 _CONDITION = 1e4  # of an eigenvalue; a worse basis would cost the blocks too many digits
 _HARMLESS = 1e-7  # of the slowest mode: couplings that add up to this hardly widen a bound
-_NEARLY_SINGULAR = 1e-6  # of M(0), with rows of length 1
+_NEARLY_SINGULAR = 1e10  # the condition number of det M(0), entry by entry
 _FEWEST_SPLIT = 16  # states, from which on the rest is worth a block of its own beside those
 _SNAPPED_BITS = (20, 10, 0)  # an entry of a basis that has no more, but for rounding, is made exact
 _IN_FAVOUR = 2.0**-20  # of the hidden modes: the factor by which couplings into them shrink
@@ -48,9 +48,7 @@ def hidden_modes(block: Equation) -> Basis | None:
 
     Their own small matrix then has all its digits, as that of a network's common motion does.
     """
-    A = block.terms.centre[0]
-    at_rest = A.sum(axis=0) / _lengths(np.abs(A).sum(axis=0))
-    if block.n == 1 or np.linalg.svd(at_rest, compute_uv=False)[-1] > _NEARLY_SINGULAR:
+    if not _is_nearly_singular(block):
         return None
     lags = Lags.one_each(len(block.c))
     for but_for_leaks, is_transposed in product((False, True), repeat=2):
@@ -88,6 +86,8 @@ def modes(block: Equation) -> Basis | None:
 
 def zero_chains(block: Equation) -> Basis | None:
     """If M(0) has a Jordan chain at 0, make that triangular: the bounds then follow its powers."""
+    if not _is_nearly_singular(block):
+        return None
     A = block.terms.centre[0]
     at_rest = A.sum(axis=0) / (np.abs(A).max() or 1)
     if not (at_rest.any(axis=0).all() and at_rest.any(axis=1).all()):
@@ -103,6 +103,12 @@ def zero_chains(block: Equation) -> Basis | None:
 
 
 BASES = (without_mass, balanced, hidden_modes, modes, zero_chains, balanced)
+
+
+def _is_nearly_singular(block: Equation) -> bool:
+    A = block.terms.centre[0]
+    condition = (np.abs(guarded.inverse(A.sum(axis=0))).T * np.abs(A).sum(axis=0)).sum()
+    return block.n > 1 and not condition < _NEARLY_SINGULAR
 
 
 def _first(V: np.ndarray, kept: np.ndarray, matrices: np.ndarray) -> Basis:
@@ -158,7 +164,3 @@ def _is_harmless(A: np.ndarray, basis: Basis) -> bool:
 
 def _mixture(matrices: np.ndarray) -> np.ndarray:
     return np.tensordot(1 + generic_phases(len(matrices)), matrices, 1)
-
-
-def _lengths(rows: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(rows, axis=1, keepdims=True).clip(np.finfo(float).tiny)

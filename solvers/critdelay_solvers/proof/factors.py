@@ -12,7 +12,7 @@ from critdelay_solvers.tolerances import GENERIC, RANK
 _SHARE = 0.1  # |kappa|
 _INDEPENDENT = 0.01  # the least sine of the angle between a row and the span of the others
 _FEW_STATES = 12  # up to which inverses are as quick as the modal form
-_WELL_CONDITIONED = 1e4  # the largest condition number of an eigenvalue, for the modal form
+_WELL_CONDITIONED = 1e6  # the largest condition number of an eigenvalue, for the modal form
 _LOOSE = 5.0  # times as tight as the states' own: a Schur basis is then worth its rounding errors
 _BELOW_POLES, _ABOVE_POLES = 0.5, 3.0
 _WIDEST_SPAN = 1e-15  # of the slowest frequency to the fastest
@@ -72,7 +72,7 @@ def _signals(term: np.ndarray) -> np.ndarray:
     R, order = scipy.linalg.qr(_of_unit_length(rows / _columns(rows)).T, mode="r", pivoting=True)
     rank = int((np.abs(R.diagonal()) > RANK * np.sqrt(len(rows))).sum())
     if rank == (used := rows.any(axis=0)).sum():
-        return np.eye(len(used))[used]
+        return np.eye(rows.shape[1])[used]
     chosen = rows[np.sort(order[:rank])]
     if np.linalg.svd(chosen, compute_uv=False)[-1] > _INDEPENDENT:
         return chosen

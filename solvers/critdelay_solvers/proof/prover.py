@@ -30,13 +30,15 @@ _FIRST_STAGE = 0.008  # seconds
 _ALONE = 0.2  # seconds of an allowance that are spent in stages; the rest is dealt out in tasks
 _LARGEST_BLOCK = 400  # states; for a larger one, a reduced model is proved if there is one
 _LARGEST_INVERTED = 100  # states; the same for a block that has no modal form
+_MOST_CHANNELS = 50  # the same for a ray, which is expected to be quick
 
 
 class Prover:
     """What all proofs for one problem share.
 
     With a `direction`, they are for its ray, whose one delay is `unit` times t. `permanent` then
-    holds the frequencies of the roots that stay on the axis along it.
+    holds the frequencies of the roots that stay on the axis along it. `reduced` asks for the
+    reduced model, if there is one, even where the user's own matrices would do.
     """
 
     def __init__(
@@ -44,8 +46,11 @@ class Prover:
         problem: Problem,
         direction: np.ndarray | None = None,
         permanent: np.ndarray | None = None,
+        *,
+        reduced: bool = False,
     ) -> None:
         self.problem, self._direction, self._permanent = problem, direction, permanent
+        self._wants_reduced = reduced
 
     @cached_property
     def first_crossings(self) -> list[Critical]:
@@ -81,6 +86,10 @@ class Prover:
         )
 
     @property
+    def is_reduced(self) -> bool:
+        return self._own is None
+
+    @property
     def has_detours(self) -> bool:
         """If so, a root that the search finds unstable may be too near one for the core to see."""
         return any(block.detours for block in self.counted.blocks)
@@ -95,13 +104,17 @@ class Prover:
         if self.problem.projection is None:
             return given, self._prepared(given)
         linked = sum(abs(M) for M in (*given.A, *given.E)) != 0
-        if max(map(len, strong_components(linked))) > _LARGEST_BLOCK:
+        if self._wants_reduced or max(map(len, strong_components(linked))) > _LARGEST_BLOCK:
             return None
         system = self._prepared(given)
-        inverted = [block.n for block in system.blocks if type(block.loop.near) is DenseResponse]
-        origin = np.zeros((1, self._on_ray(given).K.shape[1]))
-        if max(inverted, default=0) > _LARGEST_INVERTED:
+        channels = max((len(block.loop.c) for block in system.blocks), default=0)
+        if self._direction is not None and channels > _MOST_CHANNELS:
             return None
+        if any(
+            type(b.loop.near) is DenseResponse and b.n > _LARGEST_INVERTED for b in system.blocks
+        ):
+            return None
+        origin = np.zeros((1, self._on_ray(given).K.shape[1]))
         return None if unstable_roots(system, origin)[0] == UNDECIDED else (given, system)
 
     @cached_property

@@ -21,7 +21,7 @@ from critdelay_solvers.certify.equation import Matrices
 from critdelay_solvers.certify.loop import Loop
 from critdelay_solvers.certify.response import Enclosure
 from critdelay_solvers.certify.system import Block, block_of
-from critdelay_solvers.core.mass import divide, would_fill
+from critdelay_solvers.core.mass import divide, is_diagonal
 from critdelay_solvers.matrices import Matrix
 from critdelay_solvers.proof.factors import shares
 from critdelay_solvers.row_basis import row_basis
@@ -41,11 +41,12 @@ _DISC = 0.9  # of the radius of convergence that is certain; the true one is abo
 _CENTRAL = 0.7  # of a disc's radius; an interval whose middle is further out gets a new disc
 _SOLVE_SECONDS = 3e-9  # for each entry of the factors
 _FIRST_CUT = 1 / 8  # of the band
+_NARROW = 1e-3  # of that; if discs are smaller, as for a fine beam, there would be too many
 
 
 def sparse_block(given: Matrices, band: float) -> Block | None:
-    """A retarded model as one loop for the core's cells; None if it has too many channels."""
-    if len(given.E) > 1 or would_fill(given.E[0]):
+    """A retarded model as one loop for the core's cells; None if that would cost too much."""
+    if len(given.E) > 1 or not is_diagonal(given.E[0]):
         return None
     A0, *delayed = balanced(divide(given.E[0], given.A, "the mass matrix E"), None, None).A
     rows = [row_basis(M) for M in delayed]
@@ -62,8 +63,11 @@ def sparse_block(given: Matrices, band: float) -> Block | None:
     far = _Beyond(height, np.outer(np.linalg.norm(C, axis=1), np.linalg.norm(B, axis=0)))
     fastest = height + float(far.sizes.trace())
     lags = given.K[terms], given.c[terms]
-    loop = Loop(SparseResponse(plant, B, C), far, *lags, kappa[terms], _FIRST_CUT * band, fastest)
-    return block_of(loop._replace(slowest=loop.slowest or _FIRST_CUT * fastest), len(B), 1, [])
+    near, slowest = SparseResponse(plant, B, C), _FIRST_CUT * (band or fastest)
+    narrow = near.over(np.array([0.5j * slowest]), np.array([_NARROW * slowest]))[0]
+    if not np.isfinite(narrow.rest).all():
+        return None
+    return block_of(Loop(near, far, *lags, kappa[terms], slowest, fastest), len(B), 1, [])
 
 
 def _is_product(term: Matrix, B: np.ndarray, C: np.ndarray) -> bool:
@@ -135,7 +139,7 @@ class SparseResponse(_Uncounted):
             factors = sparse_lu(shifted)
         except np.linalg.LinAlgError:
             return _SOLVE_SECONDS * shifted.nnz
-        radius = _DISC / _inverse_norm(factors)
+        radius = _DISC / _inverse_norm(factors, len(B))
         states, coefficients = factors.solve(B.astype(complex)), []
         for _ in range(_DEGREE + 1):
             coefficients.append(C @ states)
@@ -146,8 +150,8 @@ class SparseResponse(_Uncounted):
         return _SOLVE_SECONDS * entries * (2 * _POWER_STEPS + _DEGREE * B.shape[1])
 
 
-def _inverse_norm(factors: Any) -> float:
-    probe = np.random.default_rng(0).normal(size=(factors.shape[0], 2)) @ [1, 1j]
+def _inverse_norm(factors: Any, n: int) -> float:
+    probe = np.random.default_rng(0).normal(size=(n, 2)) @ [1, 1j]
     for _ in range(_POWER_STEPS):
         probe = factors.solve(factors.solve(probe / np.linalg.norm(probe)), "H")
     return _SPARE * float(np.sqrt(np.linalg.norm(probe)))
