@@ -19,12 +19,13 @@ from critdelay.sweeping.workers import Workers, choose_workers
 from critdelay_solvers.certify.sets import Ball
 from critdelay_solvers.core.prepare import prepare
 from critdelay_solvers.errors import InputError, UndecidedError, warn
-from critdelay_solvers.margins.radius import BUDGET, GAP, Radius
+from critdelay_solvers.margins.radius import BUDGET, Radius
 from critdelay_solvers.margins.ranges import Outcome, decide
 from critdelay_solvers.phases import generic_phases
 from critdelay_solvers.proof.allowance import Allowance
 from critdelay_solvers.proof.prover import Prover
 from critdelay_solvers.ray.answer import FRAGILE
+from critdelay_solvers.tolerances import GAP
 
 
 def stability_radius(

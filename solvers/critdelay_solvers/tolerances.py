@@ -81,3 +81,6 @@ BATCH_BYTES = 2**25
 
 GENERIC = 0.7390851332151607
 """A phase that no structure in a system favours (the fixed point of the cosine)."""
+
+GAP = 0.01
+"""The share of a radius or a margin that may stay unproved, unless the user asks for less."""

@@ -11,7 +11,8 @@ from critdelay.reporting.margins import radius_report
 from critdelay.reporting.plain import radius_summary
 from critdelay.stability.radius import check_ball, check_budget, check_gap
 from critdelay_solvers.errors import InputError
-from critdelay_solvers.margins.radius import BUDGET, GAP
+from critdelay_solvers.margins.radius import BUDGET
+from critdelay_solvers.tolerances import GAP
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -29,8 +29,9 @@ from critdelay.stitch.sheets import Sheets
 from critdelay.store.stored import StoredSweep
 from critdelay.sweeping.workers import Workers
 from critdelay_solvers.errors import InputError, warn
-from critdelay_solvers.margins.radius import GAP, Radius
+from critdelay_solvers.margins.radius import Radius
 from critdelay_solvers.ray.answer import Ray
+from critdelay_solvers.tolerances import GAP
 
 if TYPE_CHECKING:
     import xarray

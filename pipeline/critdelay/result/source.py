@@ -36,9 +36,10 @@ from critdelay.sweeping.blas import one_blas_thread
 from critdelay.sweeping.workers import Workers
 from critdelay_solvers.certify.sets import Ball
 from critdelay_solvers.errors import OUT_OF_TIME, UndecidedError, warn
-from critdelay_solvers.margins.radius import GAP, Radius
+from critdelay_solvers.margins.radius import Radius
 from critdelay_solvers.ray.answer import Ray
 from critdelay_solvers.ray.intervals import solve_ray
+from critdelay_solvers.tolerances import GAP
 
 
 class Source:
@@ -215,7 +216,7 @@ class Source:
         if answer.check.passed and self._reads_all and (kept := load_chart(self.stored, answer)):
             return replace(answer, chart=kept[0], check=kept[1])
         drawn = with_chart(answer)
-        if needs_retry(drawn):
+        if answer.check.passed and needs_retry(drawn):
             drawn = self._retried(drawn, chart=True)
         if self._keeps_all:
             save_chart(self.stored, drawn)

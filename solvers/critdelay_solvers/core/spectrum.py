@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from critdelay_solvers import guarded
 from critdelay_solvers.tolerances import EPS, GENERIC, ROUNDING, STIFF
@@ -57,6 +56,8 @@ def spectrum(A: np.ndarray, E: np.ndarray | None, sizes: np.ndarray) -> Spectrum
     With the left eigenvector w, an error is the sum of |w| sizes |v| roundings and of the step
     w (A - lambda E) v to the Rayleigh quotient, over |w E v|. No unit of a state changes that.
     """
+    import scipy.linalg  # slow to import, and few systems come here
+
     values, W, V = scipy.linalg.eig(A, E, left=True)
     mass = np.eye(len(A)) if E is None else E
     scale = float(np.linalg.norm(sizes))

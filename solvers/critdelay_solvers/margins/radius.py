@@ -20,7 +20,6 @@ from critdelay_solvers.viewable import Plottable, Setting, reservations_mark
 
 Kind = Literal["polished", "sampled", "certified"]
 
-GAP = 0.01
 BUDGET = 30.0
 """Seconds for each core that was asked for, by an estimate that is the same on every machine."""
 

@@ -10,11 +10,11 @@ from critdelay_solvers.certify.cover import UNCOUNTED
 from critdelay_solvers.certify.sets import Ball, Raster
 from critdelay_solvers.core.problem import Problem
 from critdelay_solvers.margins.by_counts import GLANCE, MISSED, first_change
-from critdelay_solvers.margins.radius import GAP
 from critdelay_solvers.proof.allowance import Allowance
 from critdelay_solvers.proof.critical import refuted
 from critdelay_solvers.proof.prover import Proof, Prover
 from critdelay_solvers.ray.answer import RIM, Ray
+from critdelay_solvers.tolerances import GAP
 
 _BUDGET = 2.0  # seconds for each core
 _ENDLESS_BUDGET = 0.5  # for a stretch without an end, which a static loop gain of 1 never allows

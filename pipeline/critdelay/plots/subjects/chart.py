@@ -33,7 +33,7 @@ from critdelay.stability.regions import Region
 from critdelay.stability.stable_only import CROWDED
 from critdelay.stitch.shapes import Curve
 from critdelay_solvers.errors import InputError, UndecidedError
-from critdelay_solvers.margins.radius import GAP
+from critdelay_solvers.tolerances import GAP
 
 # Lengths are shares of the box.
 _TINY = 0.01

@@ -4,7 +4,8 @@ import numpy as np
 
 from critdelay.export.views import View, qualifications
 from critdelay.plots.picture import Axis
-from critdelay_solvers.margins.radius import GAP, Radius
+from critdelay_solvers.margins.radius import Radius
+from critdelay_solvers.tolerances import GAP
 
 _FEW_DECADES = 1000
 
