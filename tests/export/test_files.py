@@ -97,7 +97,7 @@ def test_no_header_is_a_spreadsheet_formula(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "text"), [("fragile", "not strongly stable"), ("permanent", "permanent root")]
+    ("name", "text"), [("fragile", "not strongly stable"), ("permanent", "s = 0 is a")]
 )
 def test_reservations_are_raised_and_written(name, text, tmp_path):
     with pytest.warns(cd.CritdelayWarning, match=text):

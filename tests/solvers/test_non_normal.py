@@ -1,5 +1,7 @@
 """Plants whose large entries cancel have the margins of their poles."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -9,8 +11,6 @@ from reference.planted import NON_NORMAL_MARGIN, in_units, non_normal
 from reference.systems import prepared
 
 pytestmark = pytest.mark.filterwarnings("error")
-UNPROVED = pytest.mark.filterwarnings("ignore:.* is not proved, as the roots could not be counted")
-"""For plants whose determinant has no correct digit in double precision."""
 
 
 def sheared(matrices, seed):
@@ -20,17 +20,20 @@ def sheared(matrices, seed):
     return [T @ A @ np.rint(np.linalg.inv(T)) for A in matrices]
 
 
-@pytest.mark.parametrize(
-    ("n", "coupling"),
-    [(2, 1e4), (2, 1e6), (3, 1e4), (6, 100), (10, 30)]
-    + [pytest.param(*row, marks=UNPROVED) for row in [(2, 1e9), (4, 1e5), (6, 1e3), (12, 300)]],
-)
+@pytest.mark.parametrize(("n", "coupling"), [(2, 1e4), (2, 1e6), (3, 1e4), (6, 100), (10, 30)])
 def test_a_chain_in_another_basis_keeps_its_margin(n, coupling):
     units = 2.0 ** np.random.default_rng(n).integers(-20, 20, n)
     for matrices in (non_normal(n, coupling), in_units(non_normal(n, coupling), units)):
         plant = cd.DelaySystem(matrices)
         assert cd.margin(plant).margin == pytest.approx(NON_NORMAL_MARGIN, rel=1e-9)
         assert list(count_unstable(prepared(plant), np.array([[1.2], [1.22]]))) == [0, 2]
+
+
+@pytest.mark.parametrize(("n", "coupling"), [(2, 1e9), (4, 1e5), (6, 1e3), (12, 300)])
+def test_the_search_finds_it_also_where_doubles_are_too_short_for_a_proof(n, coupling):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* is not proved, as the roots could not be counted")
+        test_a_chain_in_another_basis_keeps_its_margin(n, coupling)
 
 
 @pytest.mark.parametrize("seed", range(6))
