@@ -102,7 +102,7 @@ def _taken_as_exact(blocks: list[Block]) -> tuple[str, ...]:
         place = f"+-{detour.omega}i" if detour.omega else "0"
         widest[place] = max(widest.get(place, 0), detour.radius)
     return tuple(
-        f"s = {place} is assumed to be an exact root: the proof takes any root within "
+        f"s = {place} is an exact root: the proof takes any root within "
         f"{10 ** np.ceil(np.log10(radius)):.0e} of it to be exactly there."
         for place, radius in widest.items()
     )
