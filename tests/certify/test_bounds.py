@@ -1,6 +1,7 @@
 """Each bound holds what it claims to, where it is tight. `weaken.py` tries these tests."""
 
 from fractions import Fraction
+from itertools import permutations
 
 import mpmath as mp
 import numpy as np
@@ -55,6 +56,14 @@ def test_a_product_that_cancels_holds_the_exact_one(short, rng):
     off_diagonal = found.radius[~np.eye(30, dtype=bool)]
     assert short == "both" or off_diagonal.max() < 1e-17
     assert (found.radius[found.centre == 0] == 0).all() or short != "both"
+
+
+def test_a_product_allows_for_what_its_low_parts_lose_in_some_order_of_the_sum():
+    least = 2.0**-100
+    rows = np.array(list(permutations([1, -1, 2.0**-30, -(2.0**-30), least])))
+    ones = np.ones((5, 1))
+    for found in (Enclosed.exactly(rows).before(ones), Enclosed.exactly(ones).after(rows)):
+        assert (np.abs(found.centre - least) <= found.radius).all()
 
 
 def test_a_product_and_a_dropped_entry_carry_their_radii():

@@ -76,6 +76,8 @@ def test_a_root_within_rounding_of_the_axis_gives_no_count(bits):
 def test_a_count_that_runs_out_of_time_is_undecided():
     system = prepared(cd.DelaySystem([0, -1]))
     assert unstable_roots(system, np.array([[0.1], [900.0]]), 1e-9).tolist()[1] == UNDECIDED
+    # With two states, a path that was never walked would give a whole number.
+    assert unstable_roots(prepared(TURNING), np.array([[0.1]]), 0) == UNDECIDED
 
 
 def test_honest_hints_prove_up_to_the_margin_and_no_further():
@@ -129,6 +131,11 @@ def test_a_false_hint_costs_the_proof_at_most(name):
     assert not claim.stable and claim.radius <= 0.5
     assert unstable_roots(system, np.array([[2 * TURNING_MARGIN]]), 0.1) in (2, UNDECIDED)
     assert unstable_roots(prepared(COUPLED, **FALSE_HINTS[name]), np.zeros((1, 1)), 0.1) in (1, -1)
+
+
+def test_a_term_without_any_channel_is_not_forgotten():
+    system = prepared(cd.DelaySystem([-1, -0.5, -3]), factors=without_a_channel)
+    assert not claim_on(system, up_to(2, 2)).stable
 
 
 def test_a_band_too_low_still_gives_the_proof():
