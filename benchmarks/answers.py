@@ -46,7 +46,7 @@ def against_the_release() -> str:
             shown = [
                 duration(time) if time < LONGEST else f"stopped at {LONGEST} s" for time in times
             ]
-            change = f"{radii[0] / radii[1] - 1:+.2%}"
+            change = f"{radii[0] / radii[1] - 1:+z.2%}"
             rows.append([name, system.n, system.m, *shown, ratio(times[1] / times[0]), change])
             print(*rows[-1], sep=" | ", flush=True)
     rows.append(["all twenty", "", "", *map(duration, totals), ratio(totals[1] / totals[0]), ""])
