@@ -1,9 +1,4 @@
-import os
-
 import pytest
-
-# The suite runs in parallel processes, whose small matrices gain nothing from threads.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_addoption(parser):

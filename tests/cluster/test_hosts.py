@@ -54,15 +54,15 @@ def plant():
 
 def environment():
     endpoint = f"http://{SUBNET}.{1 + NAMES.index('storage')}:5000"
-    inherited = ("PYTHONPATH", "LD_LIBRARY_PATH", "LANG")
-    return {name: os.environ[name] for name in inherited if name in os.environ} | {
+    # With the machine's BLAS settings, the hosts round as this process does.
+    inherited = ("PYTHONPATH", "LD_LIBRARY_PATH", "LANG", "OPENBLAS_", "MKL_", "NPY_")
+    return {name: value for name, value in os.environ.items() if name.startswith(inherited)} | {
         "AWS_ACCESS_KEY_ID": "dummy-access-key",
         "AWS_SECRET_ACCESS_KEY": "dummy-secret-key",
         "AWS_DEFAULT_REGION": "us-east-1",
         "AWS_ENDPOINT_URL": endpoint,
         "FSSPEC_S3_ENDPOINT_URL": endpoint,
         "AWS_EC2_METADATA_DISABLED": "true",
-        "OPENBLAS_NUM_THREADS": "1",
         "PYTHONUNBUFFERED": "1",
     }
 

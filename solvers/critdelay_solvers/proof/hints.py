@@ -18,7 +18,7 @@ from critdelay_solvers.proof.factors import factors_of
 
 _HIDDEN = 5e-3  # the relative error of det M from which on a point counts as a root
 _HIDDEN_BESIDE_BOUNDARY = 1e-5  # the same where a real root, coming near 0, shrinks det M
-_RADII = 2.0 ** np.arange(-50, 0)  # of a detour, as shares of its frequency or of the slowest
+_RADII = 2.0 ** np.arange(-50, 3)  # of a detour, in units of its frequency or of the slowest
 _ON_ARC = np.exp(0.25j * np.pi * np.arange(3))
 _SHORT = 0.1  # of a turn at the slowest frequency: the delays at which roots are looked at
 
@@ -48,7 +48,7 @@ def hints_for(problem: Problem, permanent: np.ndarray) -> Hints:
 def _detours(
     permanent: np.ndarray, unstable: np.ndarray, error: float, slowest: float, loops: Sequence[Loop]
 ) -> list[tuple[float, float]]:
-    """The smallest on which det M has at most this error, round the roots that the loops may have.
+    """Nearly the smallest on which det M has at most this error, round the roots that the loops may have.
 
     None may hide a root that the search takes to be `unstable` at all delays.
     """
@@ -66,7 +66,9 @@ def _detours(
         points = (centre + radii[:, None] * _ON_ARC).ravel()
         hidden = np.any([is_hidden(loop, points) for loop in own], axis=0)
         clear = radii[~hidden.reshape(len(radii), -1).any(axis=1)]
-        clear = clear[clear < np.abs(unstable - centre).min(initial=np.inf)]
-        if len(clear) and (not found or sum(found[-1]) < omega - clear[0]):
-            found.append((omega, float(clear[0])))
+        clear = clear[clear < np.abs(unstable - centre).min(initial=omega or np.inf)]
+        # The smallest takes so many pieces that their errors could add up to too much.
+        radius = float(clear[:2].max(initial=0))
+        if radius and (not found or sum(found[-1]) < omega - radius):
+            found.append((omega, radius))
     return found

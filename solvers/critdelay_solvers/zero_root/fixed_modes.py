@@ -18,7 +18,7 @@ from critdelay_solvers import guarded
 from critdelay_solvers.core.balancing import balancing_exponents, rescaled
 from critdelay_solvers.core.determinant import is_product, probes_for
 from critdelay_solvers.core.model import Model
-from critdelay_solvers.tolerances import EPS, ROUNDING, ZERO_SURELY, ZERO_WITHIN
+from critdelay_solvers.tolerances import EPS, INVARIANT, ROUNDING, ZERO_SURELY, ZERO_WITHIN
 
 _COPIES = 3  # that are shaken
 _SIGNIFICANT = 3  # times its largest change under shaking: an entry that is no rounding error
@@ -104,6 +104,10 @@ def _without_unread(whole: Computed) -> list[Computed]:
     model = whole.model
     V, free = _unread_subspace(whole)
     if not 0 < len(free) < model.n:
+        return [whole]
+    # Each step of the elimination loses digits, and the crossings of the rest would lose them too.
+    moved = model.A[0] @ V[0]
+    if np.abs(moved - V[0] @ moved[free]).max() > INVARIANT * model.scale * np.abs(V[0]).max():
         return [whole]
     changed = _in_basis(whole, V, free)
     fixed, rest = changed.block(free), changed.block(np.delete(np.arange(model.n), free))
