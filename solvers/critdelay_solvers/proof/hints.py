@@ -48,7 +48,7 @@ def hints_for(problem: Problem, permanent: np.ndarray) -> Hints:
 def _detours(
     permanent: np.ndarray, unstable: np.ndarray, error: float, slowest: float, loops: Sequence[Loop]
 ) -> list[tuple[float, float]]:
-    """Nearly the smallest on which det M has at most this error, round the roots that the loops may have.
+    """Nearly the smallest on which det M has at most this error, round the roots of these loops.
 
     None may hide a root that the search takes to be `unstable` at all delays.
     """
