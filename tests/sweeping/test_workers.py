@@ -2,6 +2,7 @@ import os
 import pickle
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from functools import partial
 from importlib.metadata import version
@@ -16,6 +17,7 @@ from threadpoolctl import threadpool_info
 
 from critdelay import CritdelayError, CritdelayWarning, InputError
 from critdelay.sweeping import workers
+from critdelay.sweeping.blas import one_blas_thread
 from critdelay.sweeping.clusters import connection, local
 from critdelay.sweeping.clusters.connection import Connection
 from critdelay.sweeping.identity import source_digest
@@ -102,6 +104,15 @@ def test_blas_has_one_thread_in_a_task_and_its_old_number_after(client):
     assert Workers().map(threads, [0], 0) == [{1}]
     assert choose_workers(client=client).map(threads, [0] * 8, 0) == [{1}] * 8
     assert threads(None) == before
+
+    # The thread that lifts the limit need not be the one that set it.
+    with ThreadPoolExecutor(1) as other:
+        block = one_blas_thread()
+        other.submit(block.__enter__).result()
+        with one_blas_thread():
+            other.submit(block.__exit__, None, None, None).result()
+            assert threads(None) == {1}
+        assert threads(None) == before
 
 
 def test_a_cube_in_memory_is_the_same_from_the_users_client(client, monkeypatch):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -25,7 +25,8 @@ def one_blas_thread() -> Iterator[None]:
     global _users
     with _lock:
         if not _users:
-            _limit.enter_context(_controller().limit(limits=1))
+            _limit.callback(_controller().limit(limits=1).restore_original_limits)
+            _give_up_control()
         _users += 1
     try:
         yield
@@ -34,6 +35,13 @@ def one_blas_thread() -> Iterator[None]:
             _users -= 1
             if not _users:
                 _limit.close()
+                _give_up_control()
+
+
+def _give_up_control() -> None:
+    """From version 3.8 on, threadpoolctl ignores all other threads until this one lets go."""
+    if hasattr(OpenBLASController, "clear_controlling_thread"):
+        OpenBLASController.clear_controlling_thread()
 
 
 @cache
